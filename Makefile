@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+TREE := build/tree/rategraph
+
+.PHONY: demo test lint benchmarks tree
+
+demo: $(VENV)/.installed
+	$(BIN)/rategraph risk configs/desk/job.toml
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.installed-dev tree
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTHONPATH=build/tree $(BIN)/lint-imports --no-cache
+
+benchmarks: $(VENV)/.installed-benchmarks
+	$(BIN)/python benchmarks/run.py
+
+# mypy and import-linter need the folders where they are installed: inside the one package.
+tree:
+	@mkdir -p $(TREE)
+	@for part in api/*.py api/py.typed cli files graphs nodes store; do ln -sfn ../../../$$part $(TREE)/$${part##*/}; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@

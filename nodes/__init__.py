@@ -1,0 +1,1 @@
+"""The mathematics. Nothing here reads an input file or knows dask or zarr."""

@@ -1,0 +1,45 @@
+"""Array types, and helpers for ragged rows that are stored end to end beside their owner's number."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Texts: TypeAlias = NDArray[np.object_]
+Days: TypeAlias = NDArray[np.int64]
+"""Dates, as days since 1970-01-01."""
+
+
+def ragged(counts: Ints) -> tuple[Ints, Ints]:
+    """For rows of the given lengths, each element's row and its position in that row."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def offsets(owner: Ints, count: int) -> Ints:
+    """Where each of `count` owners starts in a sorted `owner`, followed by the end."""
+    return np.searchsorted(owner, np.arange(count + 1))
+
+
+def distinct_days(days: Days) -> tuple[Days, Ints]:
+    """`np.unique` with its inverse, in linear time."""
+    if len(days) == 0:
+        return days, days
+    first = days.min()
+    present = np.zeros(days.max() - first + 1, dtype=np.bool_)
+    present[days - first] = True
+    return np.flatnonzero(present) + first, (np.cumsum(present) - 1)[days - first]
+
+
+def bracket(grid: Floats, points: Floats) -> tuple[Ints, Ints, Floats]:
+    """The grid nodes either side of each point and the weight of the upper one, flat outside the grid.
+
+    A point on a node, or outside, has that node on both sides, so a node without weight is never read.
+    """
+    clipped = np.clip(points, grid[0], grid[-1])
+    lower = np.searchsorted(grid, clipped, side="right") - 1
+    upper = np.searchsorted(grid, clipped, side="left")
+    return lower, upper, (clipped - grid[lower]) / np.where(upper > lower, grid[upper] - grid[lower], 1.0)

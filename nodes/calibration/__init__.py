@@ -1,0 +1,1 @@
+"""Fitting curves and models to quotes."""

@@ -1,0 +1,104 @@
+"""Business-day calendars. Every operation is a look-up in a table that covers all supported dates."""
+
+import datetime
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import holidays
+import numpy as np
+from dateutil.easter import easter
+
+from ..arrays import Bools, Days, Ints
+from ..errors import suggest
+from .days import LATEST, TABLE_DAYS, TABLE_START, month_end, month_of, to_date, to_day
+
+ROLLS = ("modified following", "following", "modified preceding", "preceding", "unadjusted")
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Closed at weekends and on its holidays. Two calendars with the same holidays are equal."""
+
+    holidays: bytes
+    """Sorted days as int32: in this form a calendar is hashable and small to send."""
+
+    @classmethod
+    def closed_on(cls, days: Iterable[int]) -> "Calendar":
+        return cls(np.array(sorted(set(days)), dtype="<i4").tobytes())
+
+    @property
+    def closed_days(self) -> list[int]:
+        return list(np.frombuffer(self.holidays, dtype="<i4").tolist())
+
+    def is_open(self, days: Days) -> Bools:
+        return _tables(self.holidays).is_open[days - TABLE_START]
+
+    def adjust(self, days: Days, roll: str = "modified following") -> Days:
+        if roll == "unadjusted":
+            return days
+        table: Days = getattr(_tables(self.holidays), roll.replace(" ", "_"))
+        return table[days - TABLE_START]
+
+    def advance(self, days: Days, business_days: int) -> Days:
+        """Move by business days. To move by none is to roll to the following one."""
+        tables = _tables(self.holidays)
+        position = days - TABLE_START
+        next_open = tables.open_before[position + 1] - 1 if business_days > 0 else tables.open_before[position]
+        return tables.open_days[next_open + business_days]
+
+    def is_month_end(self, days: Days) -> Bools:
+        """Whether no business day is left in the month after each day."""
+        return days >= self.adjust(month_end(days), "preceding")
+
+    def open_days(self, first: int, last: int) -> Days:
+        tables = _tables(self.holidays)
+        return tables.open_days[tables.open_before[first - TABLE_START] : tables.open_before[last + 1 - TABLE_START]]
+
+
+class _Tables:
+    def __init__(self, closed: bytes) -> None:
+        self.is_open: Bools = (TABLE_DAYS + 3) % 7 < 5
+        self.is_open[np.frombuffer(closed, dtype="<i4") - TABLE_START] = False
+        self.open_days: Days = TABLE_DAYS[self.is_open]
+        self.open_before: Ints = np.append(0, np.cumsum(self.is_open))
+        self.following: Days = self.open_days.take(self.open_before[:-1], mode="clip")
+        self.preceding: Days = self.open_days.take(self.open_before[1:] - 1, mode="clip")
+
+    @cached_property
+    def modified_following(self) -> Days:
+        return np.where(month_of(self.following) == month_of(TABLE_DAYS), self.following, self.preceding)
+
+    @cached_property
+    def modified_preceding(self) -> Days:
+        return np.where(month_of(self.preceding) == month_of(TABLE_DAYS), self.preceding, self.following)
+
+
+_tables = cache(_Tables)
+
+_YEARS = range(1990, to_date(LATEST).year + 2)
+
+_MARKETS = {"TARGET": "XECB", "US-SOFR": "USGS", "USGS": "USGS", "USNY": "USNY", "LONDON": "XLON"}
+BUILT_IN = (*_MARKETS, "WEEKENDS")
+
+
+@cache
+def _built_in(name: str) -> Calendar:
+    if name == "WEEKENDS":
+        return Calendar.closed_on(())
+    # The library stops at 2100, but its rules hold beyond.
+    market = type(name, (type(holidays.financial_holidays(_MARKETS[name])),), {"end_year": _YEARS[-1]})
+    closed: list[datetime.date] = list(market(years=_YEARS))
+    if name == "US-SOFR":
+        closed += [easter(year) - datetime.timedelta(days=2) for year in _YEARS]
+    return Calendar.closed_on(map(to_day, closed))
+
+
+def find_calendar(text: str, defined: Mapping[str, Calendar]) -> Calendar:
+    """A job's own or a built-in calendar. `A+B` is closed whenever either is."""
+    found = []
+    for name in (part.strip().upper() for part in text.split("+")):
+        if name not in defined and name not in BUILT_IN:
+            raise ValueError(f"'{name}' is not a calendar; {suggest(name, [*defined, *BUILT_IN])}")
+        found.append(defined.get(name) or _built_in(name))
+    return found[0] if len(found) == 1 else Calendar.closed_on(day for each in found for day in each.closed_days)

@@ -1,0 +1,40 @@
+"""Day count fractions, as defined in section 4.16 of the 2006 ISDA Definitions."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Days, Floats, Ints
+from .days import day_of_month, month_of, month_start
+
+
+def _thirty_360(start: Days, end: Days, end_day: Ints) -> Floats:
+    return (30 * (month_of(end) - month_of(start)) + end_day - np.minimum(day_of_month(start), 30)) / 360.0
+
+
+def _bond_basis(start: Days, end: Days) -> Floats:
+    end_day = day_of_month(end)
+    return _thirty_360(start, end, np.where(day_of_month(start) >= 30, np.minimum(end_day, 30), end_day))
+
+
+def _actual_actual(start: Days, end: Days) -> Floats:
+    def year_and_fraction(days: Days) -> tuple[Ints, Floats]:
+        year = month_of(days) // 12
+        first = month_start(12 * year)
+        return year, (days - first) / (month_start(12 * year + 12) - first)
+
+    (start_year, start_fraction), (end_year, end_fraction) = year_and_fraction(start), year_and_fraction(end)
+    return end_year - start_year + (end_fraction - start_fraction)
+
+
+DAY_COUNTS: dict[str, Callable[[Days, Days], Floats]] = {
+    "ACT/360": lambda start, end: (end - start) / 360.0,
+    "ACT/365F": lambda start, end: (end - start) / 365.0,
+    "ACT/ACT": _actual_actual,
+    "30/360": _bond_basis,
+    "30E/360": lambda start, end: _thirty_360(start, end, np.minimum(day_of_month(end), 30)),
+}
+
+
+def year_fraction(day_count: str, start: Days, end: Days) -> Floats:
+    return DAY_COUNTS[day_count](start, end)

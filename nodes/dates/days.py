@@ -1,0 +1,94 @@
+"""Dates as whole numbers of days, with month arithmetic by table look-up."""
+
+import datetime
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..arrays import Bools, Days, Floats, Ints
+
+_EPOCH = datetime.date(1970, 1, 1)
+
+
+def to_day(date: datetime.date) -> int:
+    return (date - _EPOCH).days
+
+
+def to_date(day: int | np.integer) -> datetime.date:
+    return _EPOCH + datetime.timedelta(days=int(day))
+
+
+def to_datetimes(days: ArrayLike) -> NDArray[np.datetime64]:
+    return np.asarray(days, dtype=np.int64).astype("datetime64[D]")
+
+
+NO_DATE = np.iinfo(np.int64).min
+"""An absent date. It has the bits of NumPy's NaT."""
+
+# Inputs are held to the narrower range, so that lags and stubs near its ends stay inside the tables.
+EARLIEST, LATEST = to_day(datetime.date(1950, 1, 1)), to_day(datetime.date(2150, 12, 31))
+TABLE_DAYS: Days = np.arange(to_day(datetime.date(1900, 1, 1)), to_day(datetime.date(2260, 1, 1)))
+TABLE_START = int(TABLE_DAYS[0])
+
+_MONTH_OF: Ints = to_datetimes(TABLE_DAYS).astype("datetime64[M]").astype(np.int64) - (1900 - 1970) * 12
+_MONTH_START: Days = np.append(TABLE_DAYS[np.diff(_MONTH_OF, prepend=-1) > 0], TABLE_DAYS[-1] + 1)
+
+
+def month_of(days: Days) -> Ints:
+    """Months since January 1900."""
+    return _MONTH_OF[days - TABLE_START]
+
+
+def month_start(months: Ints) -> Days:
+    return _MONTH_START[months]
+
+
+def day_of_month(days: Days) -> Ints:
+    return days - month_start(month_of(days)) + 1
+
+
+def month_end(days: Days) -> Days:
+    return month_start(month_of(days) + 1) - 1
+
+
+def add_months(days: Days, months: Ints | int, to_month_end: Bools | bool = False) -> Days:
+    """The same day of another month, or its last day if it is too short or `to_month_end` says so."""
+    month = month_of(days)
+    target = np.clip(month + months, 0, len(_MONTH_START) - 2)
+    last = month_start(target + 1) - 1
+    return np.where(to_month_end, last, np.minimum(month_start(target) + days - month_start(month), last))
+
+
+def years(as_of: int, days: Days) -> Floats:
+    """Time on the axis of curves and models: ACT/365F."""
+    return (days - as_of) / 365.0
+
+
+_TENOR = re.compile(r"(?:(\d{1,3})Y)?(?:(\d{1,4})M)?(?:(\d{1,4})W)?(?:(\d{1,5})D)?")
+
+
+@dataclass(frozen=True, order=True)
+class Tenor:
+    months: int = 0
+    days: int = 0
+
+    @classmethod
+    def parse(cls, text: str) -> "Tenor":
+        match = _TENOR.fullmatch(text.upper().replace(" ", ""))
+        if not match or not any(match.groups()):
+            raise ValueError(f"'{text}' is not a tenor such as 10Y, 1Y6M, 2W or 30D")
+        whole_years, months, weeks, days = (int(part or 0) for part in match.groups())
+        tenor = cls(12 * whole_years + months, 7 * weeks + days)
+        if tenor.months / 12 + tenor.days / 366 > 100:
+            raise ValueError(f"'{text}' is longer than 100 years")
+        return tenor
+
+    def after(self, days: Days, to_month_end: Bools | bool = False) -> Days:
+        """Unadjusted. The end-of-month rule holds only for a whole number of months."""
+        return add_months(days, self.months, to_month_end if self.days == 0 else False) + self.days
+
+    def __str__(self) -> str:
+        months = f"{self.months // 12}Y" if self.months % 12 == 0 else f"{self.months}M"
+        return (months if self.months else "") + (f"{self.days}D" if self.days or not self.months else "")

@@ -1,0 +1,191 @@
+"""Rate indices and the conventions of their swaps. They are data: a job adds to them and a trade overrides them."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from ..arrays import Bools, Days
+from ..errors import suggest
+from .calendars import ROLLS, Calendar, find_calendar
+from .day_counts import DAY_COUNTS
+from .days import Tenor
+from .schedules import STUBS
+
+
+@dataclass(frozen=True)
+class Index:
+    name: str
+    currency: str
+    tenor: Tenor
+    fixing_calendar: Calendar
+    fixing_lag: int
+    day_count: str
+
+    # The standard swap on the index.
+    calendar: Calendar
+    spot_lag: int
+    payment_lag: int
+    fixed_frequency: int
+    """In months; 0 is one payment at the end."""
+    fixed_day_count: str
+    float_frequency: int
+    float_day_count: str
+    roll: str
+    stub: str
+    end_of_month: bool
+    """Whether a swap that starts at a month's end, and whose end is a tenor, rolls on month ends."""
+
+    @property
+    def is_overnight(self) -> bool:
+        return self.tenor == Tenor(days=1)
+
+    def spot(self, days: Days) -> Days:
+        return self.calendar.advance(self.calendar.adjust(days, "following"), self.spot_lag)
+
+    def maturity(self, value_dates: Days, tenor: Tenor | None = None) -> Days:
+        """The end of a deposit of the index's tenor, or of another one."""
+        tenor, calendar = tenor or self.tenor, self.fixing_calendar
+        if tenor.months:
+            return calendar.adjust(tenor.after(value_dates, calendar.is_month_end(value_dates)))
+        if tenor.days < 7:
+            return calendar.advance(value_dates, tenor.days)
+        return calendar.adjust(value_dates + tenor.days, "following")
+
+    def swap_end(self, start: Days, term: Tenor, end_of_month: Bools | bool) -> tuple[Days, Bools]:
+        """The unadjusted end of swaps given by their term, and which of them roll on month ends."""
+        on_month_ends = self.calendar.is_month_end(start) & end_of_month & (not term.days)
+        # A term of a few days counts business days, as a deposit's does.
+        return self.maturity(start, term) if term < Tenor(days=7) else term.after(start, on_month_ends), on_month_ends
+
+
+def _overnight(currency: str, calendar: str, payment_lag: int) -> dict[str, object]:
+    return {"currency": currency, "tenor": "1D", "calendar": calendar, "payment_lag": payment_lag}
+
+
+def _euribor(tenor: str) -> dict[str, object]:
+    return {"currency": "EUR", "tenor": tenor, "calendar": "TARGET", "fixed_day_count": "30/360"}
+
+
+BUILT_IN: dict[str, dict[str, object]] = {
+    "USD-SOFR": _overnight("USD", "US-SOFR", payment_lag=2),
+    "EUR-ESTR": _overnight("EUR", "TARGET", payment_lag=1),
+    "EUR-EONIA": _overnight("EUR", "TARGET", payment_lag=1),
+    **{f"EUR-EURIBOR-{tenor}": _euribor(tenor) for tenor in ("1M", "3M", "6M", "12M")},
+}
+
+DISCOUNTING = ("USD-SOFR", "EUR-ESTR")
+"""The index that discounts its currency when a job has several overnight curves in it."""
+
+_OTHER_SPELLINGS = {"EUR-ESTER": "EUR-ESTR", "EUR-EURIBOR-1Y": "EUR-EURIBOR-12M"}
+
+
+def index_name(text: str) -> str:
+    name = text.strip().upper()
+    return _OTHER_SPELLINGS.get(name, name)
+
+
+def parse_choice(choices: Iterable[str], text: str) -> str:
+    """One of the choices, whatever the letter case, spaces, hyphens and underscores."""
+
+    def squeezed(word: str) -> str:
+        return re.sub(r"[\s_-]", "", word).lower()
+
+    for choice in choices:
+        if squeezed(choice) == squeezed(text):
+            return choice
+    raise ValueError(f"'{text}' is not known; {suggest(text, choices)}")
+
+
+def parse_flag(text: str) -> bool:
+    return parse_choice(("true", "false", "yes", "no", "1", "0"), text) in ("true", "yes", "1")
+
+
+def _lag(text: str) -> int:
+    match = re.fullmatch(r"(\d{1,2})(?:\.0+|D)?", text.upper())
+    if not match or int(match[1]) > 30:
+        raise ValueError(f"'{text}' is not a number of business days from 0 to 30")
+    return int(match[1])
+
+
+def _frequency(text: str) -> int:
+    names = {"annual": 12, "semiannual": 6, "quarterly": 3, "monthly": 1, "once": 0}
+    if not text[:1].isdigit():
+        return names[parse_choice(names, text)]
+    tenor = Tenor.parse(text)
+    if tenor.days or not 0 < tenor.months <= 120:
+        raise ValueError(f"'{text}' is not a whole number of months up to 10Y")
+    return tenor.months
+
+
+def parse_currency(text: str) -> str:
+    if not re.fullmatch("[A-Za-z]{3}", text):
+        raise ValueError(f"'{text}' is not a currency code of three letters")
+    return text.upper()
+
+
+def _index_tenor(text: str) -> Tenor:
+    tenor = Tenor.parse(text)
+    if tenor != Tenor(days=1) and (tenor.days or not 0 < tenor.months <= 12):
+        raise ValueError(f"'{text}' is neither 1D nor a whole number of months up to 12M")
+    return tenor
+
+
+_PARSERS: dict[str, Callable[[str], object]] = {
+    "currency": parse_currency,
+    "tenor": _index_tenor,
+    **dict.fromkeys(("fixing_lag", "spot_lag", "payment_lag"), _lag),
+    **dict.fromkeys(("fixed_frequency", "float_frequency"), _frequency),
+    **dict.fromkeys(("day_count", "fixed_day_count", "float_day_count"), partial(parse_choice, DAY_COUNTS)),
+    "roll": partial(parse_choice, ROLLS),
+    "stub": partial(parse_choice, STUBS),
+    "end_of_month": parse_flag,
+}
+FIELDS = (*_PARSERS, "calendar", "fixing_calendar")
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """The built-in indices and calendars, with those that a job adds or amends."""
+
+    indices: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
+    calendars: Mapping[str, Calendar] = field(default_factory=dict)
+
+    def parse(self, name: str, value: object) -> Any:
+        """The value of one of an index's fields, from its text."""
+        text = str(value).strip()
+        return find_calendar(text, self.calendars) if name.endswith("calendar") else _PARSERS[name](text)
+
+    def index(self, text: str) -> Index:
+        name = index_name(text)
+        if name not in BUILT_IN and name not in self.indices:
+            raise ValueError(f"'{text}' is not an index; {suggest(text, [*BUILT_IN, *self.indices])}")
+        stated = BUILT_IN.get(name, {}) | dict(self.indices.get(name, {}))
+        if missing := [key for key in ("currency", "tenor", "calendar") if key not in stated]:
+            raise ValueError(f"index {name} needs {', '.join(missing)}")
+        given = {key: self.parse(key, value) for key, value in stated.items()}
+        overnight = given["tenor"] == Tenor(days=1)
+        day_count, spot_lag = given.get("day_count", "ACT/360"), given.get("spot_lag", 2)
+        usual = Index(
+            name=name,
+            currency=given["currency"],
+            tenor=given["tenor"],
+            fixing_calendar=given["calendar"],
+            fixing_lag=0 if overnight else spot_lag,
+            day_count=day_count,
+            calendar=given["calendar"],
+            spot_lag=spot_lag,
+            payment_lag=0,
+            fixed_frequency=12,
+            fixed_day_count=day_count,
+            float_frequency=12 if overnight else given["tenor"].months,
+            float_day_count=day_count,
+            roll=ROLLS[0],
+            stub=STUBS[0],
+            end_of_month=overnight,
+        )
+        index = replace(usual, **given)
+        if overnight and index.fixing_lag:
+            raise ValueError(f"index {name} is an overnight rate, which has no fixing_lag")
+        return index

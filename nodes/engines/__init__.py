@@ -1,0 +1,1 @@
+"""Methods that turn resolved trades and a market into values."""

@@ -1,0 +1,27 @@
+"""Which engine values which kind of resolved trade under which kind of model."""
+
+from types import NoneType
+
+from ..models.lgm import Lgm
+from ..products.catalogue import PRODUCTS
+from ..products.linear.swaps import Linear
+from ..products.options.swaptions import Swaptions
+from .discounting import DISCOUNTING
+from .engine import Engine
+from .lgm import LGM_ROLLBACK
+from .market_formula import SWAPTION_FORMULA
+
+ENGINES: dict[tuple[type, type], Engine] = {
+    (Linear, NoneType): DISCOUNTING,
+    (Swaptions, NoneType): SWAPTION_FORMULA,
+    (Swaptions, Lgm): LGM_ROLLBACK,
+}
+
+
+def find_engine(product: str, model: object) -> Engine | None:
+    return ENGINES.get((PRODUCTS[product].resolves_to, type(model)))
+
+
+def needs_no_model(product: str) -> bool:
+    """Whether every model gives the value that the curves give."""
+    return PRODUCTS[product].resolves_to is Linear

@@ -1,0 +1,50 @@
+"""What the graph asks of a valuation method."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+from ..arrays import Bools, Floats
+from ..market import Market
+from ..products.trades import Notes
+
+
+@dataclass(frozen=True)
+class Request:
+    """One block of resolved trades in one market."""
+
+    trades: Any
+    """Of the class that the engine is registered for."""
+    model: Any
+    market: Market
+    wanted: Bools
+    """[trade, scenario]: what to value. Elsewhere the result may hold anything."""
+    in_full: bool
+    """True for the unshifted market alone, when notes, measures and the calibration's fit are kept too."""
+
+
+@dataclass(frozen=True)
+class Valuation:
+    pv: Floats
+    """[trade, scenario], NaN where there is no value."""
+    notes: Notes = field(default_factory=Notes)
+    measures: Mapping[str, Floats] = field(default_factory=dict)
+    """Further columns of `pv.csv`, such as `std_error`: [trade]."""
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A trade's numbers must not depend on the other trades or scenarios of a request."""
+
+    value: Callable[[Request, xr.Dataset | None], Valuation]
+    """Its second argument is what `calibrate` gave."""
+    block_size: int
+    """The most trades in a block that is valued once."""
+    scenario_block_size: int
+    """The most trades in a block that is valued under a ladder or other scenarios."""
+    calibrate: Callable[[Request], xr.Dataset] | None = None
+    """Variables along `instrument` report the fit: `label`, `trade`, `market`, `model_value`, and any others."""
+    cash_flows: Callable[[Request], xr.Dataset] | None = None
+    """Variables along `flow`, starting with `trade`: the columns of `cashflows.csv`."""

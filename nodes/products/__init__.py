@@ -1,0 +1,1 @@
+"""Trades, and how they resolve into arrays of coupons and exercise dates."""

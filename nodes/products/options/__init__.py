@@ -1,0 +1,5 @@
+"""Products that need a volatility."""
+
+from .swaptions import BERMUDAN, SWAPTION
+
+PRODUCTS = {"swaption": SWAPTION, "bermudan": BERMUDAN}

@@ -1,0 +1,196 @@
+"""European and Bermudan swaptions, physically settled. A European is the case of one exercise date."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Bools, Days, Floats, Ints, offsets
+from ...dates.days import NO_DATE
+from ...jit import kernel
+from ...market import Market, Need, part_name
+from ...volatility.swaptions import SwaptionVols
+from ..flows import Flows
+from ..legs import Leg
+from ..linear.swaps import SWAP_CONVENTIONS, SWAP_TERMS, swap_faults, swap_legs, swap_needs, swap_periods
+from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
+
+POSITION = Term("position", "choice", default=1, choices={"long": 1, "short": -1})
+
+
+@dataclass(frozen=True)
+class Exercises:
+    """The exercise dates after `as_of`, sorted by trade and date, each with the swap that it starts."""
+
+    trade: Ints
+    date: Days
+    start: Days
+    months: Ints
+
+
+@dataclass(frozen=True)
+class Underlying:
+    """The swap that each exercise enters, for a unit of notional: [exercise, scenario].
+
+    A spread on the floating leg is moved into the strike, so `forward` is the rate that the market quotes.
+    """
+
+    annuity: Floats
+    forward: Floats
+    strike: Floats
+
+
+@dataclass(frozen=True)
+class Swaptions:
+    """Flows are for a unit of notional. Each is owned by the last exercise whose swap still holds it."""
+
+    index: str
+    exercises: Exercises
+    side: Floats
+    """[trade]: +1 for the right to pay fixed."""
+    size: Floats
+    """[trade]: the notional, negative if short."""
+    strike: Floats
+    """[trade]"""
+    annuity: Flows
+    floating: Flows
+    """With its spread."""
+    spread: Flows
+    notes: Notes
+
+    def underlying(self, market: Market, wanted: Bools) -> Underlying:
+        """NaN outside `wanted[trade, scenario]`."""
+        trade = self.exercises.trade
+        rows = wanted[trade]
+        annuity, floating, spread = (
+            _sum_to_maturity(trade, flows.value(market, rows)) for flows in (self.annuity, self.floating, self.spread)
+        )
+        annuity[~rows] = np.nan
+        return Underlying(annuity, (floating - spread) / annuity, self.strike[trade, None] - spread / annuity)
+
+    def market_value(self, market: Market, swap: Underlying, side: Floats) -> Floats:
+        """Each exercise as a European swaption, by the market formula."""
+        vols = market.get(SwaptionVols, self.index)
+        return swap.annuity * vols.price(side, swap.forward, swap.strike, self.exercises.date, self.exercises.months)
+
+    def unpriced(self, market: Market, swap: Underlying, value: Floats) -> Notes:
+        """Why exercises have no market value in the first scenario."""
+        vols, exercises = market.get(SwaptionVols, self.index), self.exercises
+        failures = {
+            int(exercises.trade[i]): vols.fault(
+                swap.forward[i, 0], swap.strike[i, 0], exercises.date[i], int(exercises.months[i])
+            )
+            for i in np.flatnonzero(np.isnan(value[:, 0]) & ~np.isnan(swap.forward[:, 0]))[::-1]
+        }
+        return Notes(failures)
+
+
+@kernel
+def _sum_to_maturity(trade: Ints, values: Floats) -> Floats:
+    for exercise in range(len(trade) - 2, -1, -1):
+        if trade[exercise] == trade[exercise + 1]:
+            for scenario in range(values.shape[1]):
+                values[exercise, scenario] += values[exercise + 1, scenario]
+    return values
+
+
+def _exercises(trades: Trades, as_of: int, trade: Ints, date: Days, start: Days) -> Exercises:
+    end = trades.index.calendar.adjust(trades["end"], trades.index.roll)[trade]
+    months = np.floor((end - start) * (12 / 365.25) + 0.5).astype(np.int64)
+    live = date > as_of
+    return Exercises(trade[live], date[live], start[live], months[live])
+
+
+def _european_exercises(trades: Trades, as_of: int) -> Exercises:
+    index = trades.index
+    start = index.calendar.adjust(trades["start"], index.roll)
+    date = np.where(trades["expiry"] == NO_DATE, index.calendar.advance(start, -index.spot_lag), trades["expiry"])
+    return _exercises(trades, as_of, np.arange(len(trades)), date, start)
+
+
+def _bermudan_exercises(trades: Trades, as_of: int) -> Exercises:
+    periods = swap_periods(trades, trades.index.fixed_frequency)
+    date = trades.index.calendar.advance(periods.start, -trades.index.spot_lag)
+    return _exercises(trades, as_of, periods.trade, date, periods.start)
+
+
+def _european_faults(trades: Trades) -> Iterator[Fault]:
+    yield from swap_faults(trades)
+    start = np.maximum(trades["start"], trades.index.calendar.adjust(trades["start"], trades.index.roll))
+    yield trades["expiry"] > start, "expiry", "the expiry must not come after the start of the swap"
+
+
+def _needs(schedule: Callable[[Trades, int], Exercises], trades: Trades, as_of: int) -> Needs:
+    needs = swap_needs(trades, as_of)
+    if not getattr(trades.model, "reads_vols", True):
+        return needs
+    exercises = schedule(trades, as_of)
+    name = part_name(SwaptionVols, trades.index.name)
+    vols = Need(name, exercises.trade, exercises.date, exercises.date, exercises.months)
+    return replace(needs, parts=(*needs.parts, vols))
+
+
+def _resolve(schedule: Callable[[Trades, int], Exercises], trades: Trades, past: Past) -> Swaptions:
+    exercises = schedule(trades, past.as_of)
+    ones = np.ones(len(trades))
+    fixed, floating = swap_legs(trades, past, ones, -ones)
+    spread = floating.accrual * trades["spread"][floating.periods.trade]
+    spread_leg = replace(floating, flows=replace(floating.flows, amount=spread, growth=np.zeros(len(spread))))
+    annuity_flows, floating_flows, spread_flows = (
+        _by_exercise(leg, exercises) for leg in (fixed, floating, spread_leg)
+    )
+
+    # Coupons before the first exercise belong to no swap, so their missing fixings do no harm.
+    unfixed = set(exercises.trade[floating_flows.owner[np.isnan(floating_flows.amount + floating_flows.growth)]])
+    failures = {trade: text for trade, text in floating.notes.failures.items() if trade in unfixed}
+    straddled = ~np.isin(
+        _stamp(exercises.trade, exercises.start), _stamp(floating.periods.trade, floating.periods.start)
+    )
+    failures |= dict.fromkeys(
+        exercises.trade[straddled].tolist(), "an exercise falls inside a floating period; check the two frequencies"
+    )
+    expired = np.flatnonzero(np.diff(offsets(exercises.trade, len(trades))) == 0).tolist()
+    warnings = dict.fromkeys(expired, "no exercise date is left after as_of; if it was exercised, book the swap")
+    return Swaptions(
+        trades.index.name,
+        exercises,
+        side=trades["side"].astype(np.float64),
+        size=trades["position"] * trades["notional"],
+        strike=trades["rate"],
+        annuity=annuity_flows,
+        floating=floating_flows,
+        spread=spread_flows[spread_flows.amount != 0],
+        notes=Notes(failures, warnings),
+    )
+
+
+def _stamp(trade: Ints, day: Days) -> Ints:
+    """One number that sorts by trade and then by day."""
+    return trade * 1_000_000 + day
+
+
+def _by_exercise(leg: Leg, exercises: Exercises) -> Flows:
+    """A coupon belongs to an exercise if it starts to accrue on or after the start of that exercise's swap."""
+    periods = leg.periods
+    owner = np.searchsorted(_stamp(exercises.trade, exercises.start), _stamp(periods.trade, periods.start), "right") - 1
+    return replace(leg.flows, owner=owner)[np.append(exercises.trade, -1)[owner] == periods.trade]
+
+
+SWAPTION = Product(
+    (*SWAP_TERMS, POSITION, Term("expiry", "date", default=NO_DATE)),
+    SWAP_CONVENTIONS,
+    _european_faults,
+    partial(_needs, _european_exercises),
+    partial(_resolve, _european_exercises),
+    Swaptions,
+)
+BERMUDAN = Product(
+    (*SWAP_TERMS, POSITION),
+    SWAP_CONVENTIONS,
+    swap_faults,
+    partial(_needs, _bermudan_exercises),
+    partial(_resolve, _bermudan_exercises),
+    Swaptions,
+    default_model="lgm",
+)

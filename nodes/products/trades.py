@@ -1,0 +1,111 @@
+"""Trades as frozen data, and the description of a product that lets the readers and the graph handle it."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Bools, Ints
+from ..curves.fixings import Fixings
+from ..dates.indices import Index
+from ..market import Need
+
+Kind: TypeAlias = Literal["amount", "rate", "number", "date", "start", "end", "months", "flag", "choice"]
+
+
+@dataclass(frozen=True)
+class Term:
+    """A column of the trade table. `start` and `end` are dates that may also be given as tenors."""
+
+    name: str
+    kind: Kind
+    default: float | None = None
+    """None if the term is required."""
+    choices: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def dtype(self) -> str:
+        return "f8" if self.kind in ("amount", "rate", "number") else "?" if self.kind == "flag" else "i8"
+
+
+@dataclass(frozen=True)
+class Trades:
+    """Trades of one product that share their conventions and model."""
+
+    type: str
+    index: Index
+    discount: str
+    """The name of the discount curve."""
+    model: object
+    """The model's parameters, or None for the market formula."""
+    terms: NDArray[np.void]
+    """One record for each trade, with a field for each of the product's terms."""
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def __getitem__(self, term: str) -> NDArray[Any]:
+        return np.ascontiguousarray(self.terms[term])
+
+    def take(self, rows: Ints | Bools) -> "Trades":
+        return replace(self, terms=self.terms[rows])
+
+
+@dataclass(frozen=True)
+class Past:
+    """The valuation date, and the fixings that are known on it."""
+
+    as_of: int
+    fixings: Mapping[str, Fixings]
+
+    def of(self, index: Index) -> Fixings:
+        return self.fixings.get(index.name) or Fixings()
+
+
+@dataclass(frozen=True)
+class Needs:
+    parts: tuple[Need, ...]
+    fixings: Mapping[str, int]
+    """For each index, the first date whose fixing may be read."""
+
+
+@dataclass(frozen=True)
+class Notes:
+    """Why trades, by their position, have no value, or have one that deserves a look."""
+
+    failures: Mapping[int, str] = field(default_factory=dict)
+    warnings: Mapping[int, str] = field(default_factory=dict)
+
+    def __or__(self, later: "Notes") -> "Notes":
+        """A trade keeps its first failure, which is the cause of any others, and all of its warnings."""
+        warnings = dict(self.warnings)
+        for trade, text in later.warnings.items():
+            warnings[trade] = f"{warnings[trade]}; {text}" if trade in warnings else text
+        return Notes({**later.failures, **self.failures}, warnings)
+
+
+class Resolved(Protocol):
+    """Trades turned into arrays. The class decides which engines can value them."""
+
+    @property
+    def notes(self) -> Notes: ...
+
+
+Fault: TypeAlias = tuple[Bools, str, str]
+"""Which trades break a rule, the column to blame, and the rule."""
+
+
+@dataclass(frozen=True)
+class Product:
+    terms: tuple[Term, ...]
+    conventions: tuple[str, ...]
+    """The fields of the index that a trade may override, in columns of the same names."""
+    faults: Callable[[Trades], Iterator[Fault]]
+    """Trades with a fault never reach `needs` or `resolve`."""
+    needs: Callable[[Trades, int], Needs]
+    """Given `as_of`. Planning calls it for every block, so it must be cheap."""
+    resolve: Callable[[Trades, Past], Resolved]
+    resolves_to: type
+    default_model: str | None = None

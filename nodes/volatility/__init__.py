@@ -1,0 +1,1 @@
+"""Option formulas and volatility surfaces."""
