@@ -1,0 +1,24 @@
+"""Prices and risk for interest rate derivatives. The names here are the whole public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .files.commands import init, price, risk
+    from .files.job import Job
+    from .nodes.errors import InputError
+
+__all__ = ["InputError", "Job", "init", "price", "risk"]
+
+_HOMES = {"InputError": ".nodes.errors", "Job": ".files.job"}
+
+
+def __getattr__(name: str) -> object:
+    """Names load on first use, so that the command line starts without the numerical libraries."""
+    if name not in __all__:
+        raise AttributeError(f"module 'rategraph' has no attribute '{name}'")
+    return getattr(import_module(_HOMES.get(name, ".files.commands"), __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

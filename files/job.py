@@ -1,0 +1,146 @@
+"""The job: a TOML file, or the same settings in Python with DataFrames in place of files."""
+
+import hashlib
+import operator
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import takewhile
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, PrivateAttr, ValidationError
+
+from ..nodes.dates.indices import parse_currency
+from ..nodes.errors import InputError, QuoteError
+from .cells import Formats
+from .conventions import CalendarSettings, IndexSettings
+from .curves import CurveSettings
+from .models import Models, Simulation
+from .settings import Date, Section, as_list
+from .tables import Source, read_text
+from .vols import SwaptionVolSettings
+
+
+def _source(value: object) -> Source:
+    if isinstance(value, pd.DataFrame):
+        return value
+    if isinstance(value, str | os.PathLike):
+        return Path(value)
+    raise ValueError("it must be a path or a list of paths")
+
+
+Sources = Annotated[tuple[Annotated[Source, PlainValidator(_source)], ...], BeforeValidator(as_list)]
+Currency = Annotated[str, AfterValidator(parse_currency)]
+
+
+class Job(Section):
+    """Its fields are the keys of a job file. Each command says which of them it needs."""
+
+    as_of: Date | None = None
+    currency: Currency | None = None
+    quotes: Sources = ()
+    fixings: Sources = ()
+    trades: Sources = ()
+    duplicates: Literal["error", "first", "last"] = "error"
+    formats: Formats = Formats()
+    calendars: dict[str, CalendarSettings] = Field(default_factory=dict)
+    indices: dict[str, IndexSettings] = Field(default_factory=dict)
+    discounting: dict[Currency, str] = Field(default_factory=dict)
+    curves: dict[str, CurveSettings] = Field(default_factory=dict)
+    swaption_vols: dict[str, SwaptionVolSettings] = Field(default_factory=dict)
+    models: Models = Field(default_factory=dict)
+    simulation: Simulation = Simulation()
+
+    _file: "JobFile" = PrivateAttr()
+
+    def __init__(self, _file: "JobFile | None" = None, /, **settings: Any) -> None:
+        file = _file or JobFile(None, "")
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError("\n".join(_explain(each, file) for each in error.errors()[:10])) from None
+        self._file = file
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Paths in the file are relative to it."""
+        path = Path(path)
+        text = read_text(path)
+        try:
+            settings = tomllib.loads(text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"{path}: this is not valid TOML: {error}") from None
+        return cls(JobFile(path, text), **settings)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other settings."""
+        return type(self)(self._file, **{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+
+class JobFile:
+    """Where a job came from, for finding its files and for naming places in it."""
+
+    def __init__(self, path: Path | None, text: str) -> None:
+        self.path, self.text = path, text
+        self.checksum = hashlib.sha256(text.encode()).hexdigest()
+
+    @staticmethod
+    def of(job: Job) -> "JobFile":
+        return job._file
+
+    def locate(self, source: Source) -> Source:
+        if isinstance(source, Path):
+            return self.path.parent / source.expanduser() if self.path else source.expanduser()
+        return source
+
+    def place(self, *keys: str | int) -> str:
+        """The file, the line that comes closest to the keys, and the keys."""
+        dotted = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
+        best, number = 0, 0
+        for line, found in self._keys():
+            depth = sum(takewhile(bool, map(operator.eq, found, keys)))
+            if depth > best:
+                best, number = depth, line
+        return ", ".join(filter(None, [str(self.path or "the job"), f"line {number}" if number else "", dotted]))
+
+    @contextmanager
+    def blame(self, *keys: str | int) -> Iterator[None]:
+        """Turn a `ValueError` into a refusal that names the keys, and add them to a `QuoteError`."""
+        try:
+            yield
+        except ValueError as error:
+            raise InputError(f"{self.place(*keys)}: {error}") from None
+        except QuoteError as error:
+            raise QuoteError(f"{self.place(*keys)}: {error}", error.quotes) from None
+
+    def _keys(self) -> Iterator[tuple[int, list[str | int]]]:
+        table: list[str | int] = []
+        repeats: dict[str, int] = {}
+        for number, line in enumerate(self.text.split("\n"), 1):
+            match = re.match(r"""\s*(\[*)([\w."' -]+?)\s*[=\]]""", line)
+            keys: list[str | int] = [key.strip("\"' ") for key in match[2].split(".")] if match else []
+            if match and match[1] == "[[":
+                repeats[match[2]] = repeats.get(match[2], -1) + 1
+                keys.append(repeats[match[2]])
+            if match and match[1]:
+                table, keys = keys, []
+            if match:
+                yield number, table + keys
+
+
+def require(job: Job, *keys: str) -> None:
+    if missing := [key for key in keys if not getattr(job, key)]:
+        raise InputError(f"{JobFile.of(job).place()}: this command needs {', '.join(missing)}")
+
+
+def _explain(error: Any, file: JobFile) -> str:
+    keys = [key for key in error["loc"] if key != "[key]"]
+    if error["type"] == "unknown_key":
+        keys.append(error["ctx"]["key"])
+    cause = "it is required" if error["type"] == "missing" else error["msg"].removeprefix("Value error, ")
+    cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table", cause.replace("Input should", "it must"))
+    return f"{file.place(*keys)}: {cause}"

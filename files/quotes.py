@@ -1,0 +1,106 @@
+"""The quotes that a job selects for its valuation date, and its fixings."""
+
+import fnmatch
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+from ..nodes.curves.fixings import Fixings
+from ..nodes.dates.days import EARLIEST, LATEST, to_date
+from ..nodes.errors import InputError, QuoteError
+from .feeds import Feed
+from .units import implausible
+
+
+def quote_key(name: str) -> str:
+    return name.strip().upper().replace("ESTER", "ESTR")
+
+
+def matching(pattern: str, names: Iterable[str]) -> list[str]:
+    """By a shell pattern in which `*` also matches `/`, whatever the letter case."""
+    compiled = re.compile(fnmatch.translate(quote_key(pattern)))
+    return [name for name in names if compiled.match(quote_key(name))]
+
+
+class Quotes:
+    """Remembers what was selected: that, and nothing else, is the job's market."""
+
+    def __init__(self, feed: Feed, as_of: int) -> None:
+        self.feed, self.as_of = feed, as_of
+        self.values: dict[str, float] = {}
+        self.places: dict[str, str] = {}
+
+    def select(self, patterns: Sequence[str]) -> dict[str, float]:
+        """Each pattern must select something."""
+        selected: dict[str, float] = {}
+        for pattern in patterns:
+            keys = matching(pattern, self.feed.names)
+            if not (found := self._take(keys)):
+                raise ValueError(f"'{pattern}' selects no quote{self._advice(pattern, keys)}")
+            selected |= found
+        return selected
+
+    def add(self, name: str, value: float) -> str:
+        """A quote that the job states itself."""
+        if cause := implausible(name, value):
+            raise ValueError(cause)
+        self.values[name] = float(value)
+        return name
+
+    def fx_route(self, currency: str, target: str) -> dict[str, int] | None:
+        """The spots whose product, each to the power of 1 or -1, converts the currency: direct, or by one cross."""
+        if currency == target:
+            return {}
+        if direct := self._fx_spot(currency, target):
+            return direct
+        others = {code for key in matching("FX/RATE/???/???", self.feed.names) for code in key.split("/")[2:]}
+        for middle in sorted(others - {currency, target}, key=lambda code: (code != "USD", code != "EUR", code)):
+            pairs = [(currency, middle), (middle, target)]
+            if all(self._fx_spot(*pair, keep=False) for pair in pairs):
+                return self._fx_spot(*pairs[0]) | self._fx_spot(*pairs[1])
+        return None
+
+    @contextmanager
+    def traced(self) -> Iterator[None]:
+        """Add the lines of its quotes to a `QuoteError`."""
+        try:
+            yield
+        except QuoteError as error:
+            places = [f"\n  {name} is at {self.places[name]}" for name in error.quotes if name in self.places]
+            raise InputError(f"{error}{''.join(places)}") from None
+
+    def _fx_spot(self, currency: str, target: str, keep: bool = True) -> dict[str, int]:
+        for key, power in ((f"FX/RATE/{currency}/{target}", 1), (f"FX/RATE/{target}/{currency}", -1)):
+            if key in self.feed.names and (found := self._take([key], keep)):
+                return dict.fromkeys(found, power)
+        return {}
+
+    def _take(self, keys: Sequence[str], keep: bool = True) -> dict[str, float]:
+        seen = self.feed.observe(keys, self.as_of, self.as_of)
+        found = {self.feed.names[keys[name]]: value for name, value in zip(seen.name, seen.value.tolist(), strict=True)}
+        for i, (name, value) in enumerate(found.items() if keep else ()):
+            if cause := implausible(name, value):
+                raise InputError(f"{seen.place(i)}, column value: {cause}")
+            self.values[name], self.places[name] = value, seen.place(i)
+        return found
+
+    def _advice(self, pattern: str, keys: Sequence[str]) -> str:
+        if keys:
+            days = self.feed.observe(keys[:1], EARLIEST, LATEST, skip_absent=True).day
+            nearest = f"; the nearest date is {to_date(days[abs(days - self.as_of).argmin()])}" if len(days) else ""
+            return f" on {to_date(self.as_of)}{nearest}"
+        close = get_close_matches(quote_key(pattern), self.feed.names, n=1)
+        return f"; the nearest name is {self.feed.names[close[0]]}" if close else "; rows must be date, name, value"
+
+
+def read_fixings(feed: Feed, since: Mapping[str, int], as_of: int) -> dict[str, Fixings]:
+    """Of each index, from its own first day to `as_of`."""
+    fixings = {}
+    for index, first in since.items():
+        seen = feed.observe([index], first, as_of, skip_absent=True)
+        for i, value in enumerate(seen.value.tolist()):
+            if cause := implausible(index, value):
+                raise InputError(f"{seen.place(i)}, column value: {cause}")
+        fixings[index] = Fixings(seen.day, seen.value)
+    return fixings

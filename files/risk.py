@@ -1,0 +1,143 @@
+"""The commands `price` and `risk`, and their tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..graphs.blocks import Block
+from ..graphs.risk import Valuations
+from ..graphs.sparse import SparseRows
+from ..nodes.arrays import Texts
+from ..nodes.curves.curve import Curve
+from ..nodes.dates.days import add_months, month_of, to_datetimes, years
+from ..nodes.dates.indices import Index
+from ..nodes.market import Market
+from .inputs import Inputs, read_inputs
+from .outputs import Columns, Outcome, text_cells
+from .session import Session
+from .values import Values
+
+Arrays = dict[str, NDArray[Any]]
+
+_TRADES_IN_PAGE = 20_000
+_LADDER_DIMENSIONS = {"delta": "quote", "vega": "vol_quote"}
+_CALIBRATION_COLUMNS = ("model", "trade", "instrument", "market", "model_value", "error")
+_FLOW_COLUMNS = ("trade", "leg", "start", "end", "payment", "fixing", "notional", "accrual", "rate", "amount")
+
+
+def value_book(session: Session, ladders: bool, cash_flows: bool) -> Outcome:
+    with session.timed("read"):
+        inputs = read_inputs(session)
+    with session.timed("plan"):
+        valuations = Valuations(inputs.book, inputs.market, ladders, cash_flows)
+    with session.timed("compute"), inputs.quotes.traced():
+        valuations.run(session.runner)
+    with session.timed("collect"):
+        values = Values(inputs, valuations)
+        matrices = valuations.take_ladders(values.failed)
+        outcome = values.outcome({measure: matrix.row_sums() for measure, matrix in matrices.items()})
+        _add_curves(outcome, valuations.built_market(), list(inputs.setting.discounting.curves.values()))
+        add_table(outcome, "calibration", "calibration", _calibrations(inputs, values))
+        if cash_flows:
+            add_table(outcome, "cashflows", "flow", _cash_flows(values))
+        for measure, matrix in matrices.items():
+            dimension = _LADDER_DIMENSIONS[measure]
+            outcome.cube.coords[dimension] = np.array(matrix.columns, dtype=object)
+            outcome.cube[measure] = xr.Variable(("trade", dimension), matrix.lazily())
+            outcome.tables[f"{measure}.csv"] = partial(_ladder_pages, measure, matrix, inputs.book.ids)
+    return outcome
+
+
+def add_table(outcome: Outcome, file: str, dimension: str, columns: Arrays) -> None:
+    """As a CSV file, and in the cube as variables along a dimension of their own, which starts their names."""
+    outcome.tables[f"{file}.csv"] = lambda: [columns]
+    outcome.cube.update({f"{dimension}_{name}": (dimension, values) for name, values in columns.items()})
+
+
+def _ladder_pages(measure: str, matrix: SparseRows, ids: Texts) -> Iterator[Columns]:
+    quotes = text_cells(matrix.columns)
+    for low in range(0, max(len(ids), 1), _TRADES_IN_PAGE):
+        first = matrix.first[low : low + _TRADES_IN_PAGE + 1]
+        trades = text_cells(ids[low : low + _TRADES_IN_PAGE]).take(np.repeat(np.arange(len(first) - 1), np.diff(first)))
+        buckets = slice(first[0], first[-1])
+        yield {"trade": trades, "quote": quotes.take(matrix.column[buckets]), measure: matrix.value[buckets]}
+
+
+def _add_curves(outcome: Outcome, market: Market, indices: Sequence[Index]) -> None:
+    """The table has each curve at its own pillars and months; the cube has every curve at the dates of all."""
+    curves, own_days = {}, []
+    for index in sorted(indices, key=lambda index: index.name):
+        curve = curves[index.name] = market.get(Curve, index.name)
+        months = np.arange(1, np.ptp(month_of(curve.pillars)) + 1)
+        monthly = index.calendar.adjust(add_months(np.full(len(months), market.as_of), months))
+        own_days.append(np.union1d(curve.pillars[1:], monthly[monthly <= curve.pillars[-1]]))
+    days = np.unique(np.concatenate(own_days))
+    discount = np.array([curve.discount(days)[:, 0] for curve in curves.values()])
+    cubes = {"discount": discount, "zero_rate": -np.log(discount) / years(market.as_of, days)}
+    names, dates = np.array(list(curves), dtype=object), to_datetimes(days)
+    outcome.cube.update(
+        xr.Dataset({k: (("curve", "date"), v) for k, v in cubes.items()}, {"curve": names, "date": dates})
+    )
+    row, column = np.nonzero([np.isin(days, own) for own in own_days])
+    table = {"curve": names[row], "date": dates[column]} | {name: cube[row, column] for name, cube in cubes.items()}
+    outcome.tables["curves.csv"] = lambda: [table]
+
+
+def _calibrations(inputs: Inputs, values: Values) -> Arrays:
+    valuations = values.valuations
+    model_names = {model: name for name, model in reversed(list(inputs.setting.models.items()))}
+    of_market = [
+        _along("instrument", cube) | {"model": np.array(name.removeprefix("curves."), dtype=object)}
+        for name, cube in sorted(valuations.parts.items())
+        if "instrument" in cube.dims
+    ]
+    of_trades = _by_trade("instrument", valuations.calibrations, values)
+    if of_trades:
+        model = np.empty(len(values.pv), dtype=object)
+        for block in valuations.calibrations:
+            model[block.rows] = model_names[block.trades.model]
+        of_trades |= {"model": model[of_trades["trade"]], "trade": values.labels["id"][of_trades["trade"]]}
+    table = _stacked([*of_market, of_trades])
+    table |= {"instrument": table.pop("label"), "error": table["model_value"] - table["market"]}
+    table.setdefault("trade", np.full(len(table["error"]), "", dtype=object))
+    return {name: table[name] for name in _CALIBRATION_COLUMNS} | table
+
+
+def _cash_flows(values: Values) -> Arrays:
+    table = _by_trade("flow", values.valuations.cash_flows, values)
+    if not table:
+        return {name: np.empty(0) for name in (*_FLOW_COLUMNS, "discount", "pv")}
+    return table | {"trade": values.labels["id"][table["trade"]]}
+
+
+def _along(dimension: str, cube: xr.Dataset) -> Arrays:
+    return {str(name): variable.values for name, variable in cube.variables.items() if variable.dims == (dimension,)}
+
+
+def _by_trade(dimension: str, cubes: Mapping[Block, xr.Dataset], values: Values) -> Arrays:
+    """The blocks' tables as one, in the order of the book and without failed trades. `trade` is a row of the book."""
+    pieces = [(block, _along(dimension, cubes[block])) for block in values.valuations.layout.blocks if block in cubes]
+    table = _stacked([piece | {"trade": block.rows[piece["trade"]]} for block, piece in pieces if piece])
+    if not table:
+        return {}
+    order = np.argsort(table["trade"], kind="stable")
+    order = order[~values.failed[table["trade"][order]]]
+    return {name: column[order] for name, column in table.items()}
+
+
+def _stacked(pieces: Sequence[Arrays]) -> Arrays:
+    """A column that a piece lacks is empty there; one that it gives as a single value is repeated."""
+    pieces = [piece for piece in pieces if piece]
+    types = {name: column.dtype for piece in pieces for name, column in piece.items()}
+    lengths = [len(next(iter(piece.values()))) for piece in pieces]
+
+    def column(name: str) -> Iterator[NDArray[Any]]:
+        blank = {"f": np.nan, "M": "NaT", "O": ""}.get(types[name].kind, 0)
+        for piece, length in zip(pieces, lengths, strict=True):
+            yield np.broadcast_to(piece.get(name, np.array(blank, dtype=types[name])), length)
+
+    return {name: np.concatenate(list(column(name))) for name in types}

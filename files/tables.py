@@ -1,0 +1,182 @@
+"""The one reading layer: any table, from a file or a DataFrame, as rows of trimmed text that know their lines."""
+
+import codecs
+import csv
+import hashlib
+import io
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..nodes.arrays import Bools, Ints
+from ..nodes.errors import InputError
+
+Source: TypeAlias = Path | pd.DataFrame
+Cells: TypeAlias = pa.Array
+"""A column of text."""
+
+MOST_BYTES = 2 * 10**9
+_DELIMITERS = ",;\t|"
+_BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Row i has the cells from `first[i]` up to `last[i]`."""
+
+    source: str
+    checksum: str
+    cells: Cells
+    first: Ints
+    last: Ints
+    lines: Ints
+    counts_in: str = "line"
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Table":
+        kept = (self.first[rows], self.last[rows], self.lines[rows])
+        return Table(self.source, self.checksum, self.cells, *kept, self.counts_in)
+
+    def column(self, position: int) -> Cells:
+        """A row that is too short has an empty cell."""
+        place = self.first + position
+        return self.cells.take(pa.array(place, mask=place >= self.last)).fill_null("")
+
+    def row(self, row: int) -> list[str]:
+        return list(self.cells[int(self.first[row]) : int(self.last[row])].to_pylist())
+
+    def filled_from(self, position: int) -> Bools:
+        """Which rows hold anything in the given column or beyond it."""
+        return np.greater(self._filled[self.last], self._filled[np.minimum(self.first + position, self.last)])
+
+    def place(self, row: int, column: str = "") -> str:
+        return f"{self.source}, {self.counts_in} {self.lines[row]}" + (f", column {column}" if column else "")
+
+    def find_header(self, wanted: Collection[str]) -> int | None:
+        """The first row near the top that has all the wanted column names. Any before it are titles."""
+        return next((i for i in range(min(len(self), 50)) if {*wanted} <= {*map(column_name, self.row(i))}), None)
+
+    @cached_property
+    def _filled(self) -> Ints:
+        filled = np.zeros(len(self.cells) + 1, dtype=np.int32)
+        np.cumsum(pc.binary_length(self.cells).to_numpy() > 0, out=filled[1:])
+        return filled  # type: ignore[return-value]
+
+
+def column_name(text: str) -> str:
+    return re.sub(r"[\s_-]+", "_", text.lower().lstrip("#").strip())
+
+
+def read_table(source: Source, role: str) -> Table:
+    """Without empty rows and lines that start with `#`. A DataFrame's first row is its header."""
+    table = _from_frame(source, role) if isinstance(source, pd.DataFrame) else _from_text(read_text(source), source)
+    return table[table.filled_from(0)]
+
+
+def read_text(path: Path) -> str:
+    """UTF-8 or UTF-16, or else the Windows code page 1252. Every line ends in a newline alone."""
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: {'this is not a file' if path.exists() else 'there is no such file'}")
+        if path.stat().st_size > MOST_BYTES:
+            raise InputError(f"{path}: the file is larger than {MOST_BYTES // 10**9} GB; split it into a list of files")
+        content = path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: it cannot be read: {getattr(error, 'strerror', error)}") from None
+    encodings = [name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)][:1]
+    if not encodings and b"\0" in content[:2]:
+        encodings = ["utf-16-le" if content[0] else "utf-16-be"]
+    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+        try:
+            text = content.decode(encoding)
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            return re.sub("\r\n?", "\n", text) if "\r" in text else text
+    raise InputError(f"{path}: this is not a text file; save it as CSV")
+
+
+def _from_text(text: str, path: Path) -> Table:
+    checksum = hashlib.sha256(text.encode()).hexdigest()
+    lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
+    stripped = pc.utf8_trim_whitespace(lines)
+    skipped = pc.or_(pc.starts_with(stripped, "#"), pc.equal(stripped, ""))
+    kept = np.flatnonzero(~skipped.to_numpy(zero_copy_only=False))
+    delimiter = _delimiter(lines.take(kept[:200]).to_pylist())
+    if '"' in text:
+        rows, numbers = _split_quoted(text, delimiter, path)
+    elif delimiter == " ":
+        rows, numbers = pc.utf8_split_whitespace(stripped.take(kept)), kept + 1
+    else:
+        rows, numbers = pc.split_pattern(lines.take(kept), delimiter), kept + 1
+    offsets = rows.offsets.to_numpy().astype(np.int64)
+    return Table(str(path), checksum, pc.utf8_trim_whitespace(rows.flatten()), offsets[:-1], offsets[1:], numbers)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that most lines hold equally often. A comma yields to any other that does as well: it may be decimal."""
+    unquoted = [re.sub(r'"[^"]*"', "_", line) for line in lines]
+
+    def agreement(delimiter: str) -> int:
+        return max(Counter(filter(None, (line.count(delimiter) for line in unquoted))).values(), default=0)
+
+    best = max(reversed(_DELIMITERS), key=agreement)
+    spaced = sum(len(line.split()) > 1 for line in unquoted)
+    return best if 2 * sum(best in line for line in unquoted) >= spaced else " "
+
+
+def _split_quoted(text: str, delimiter: str, path: Path) -> tuple[pa.Array, Ints]:
+    rows: list[list[str]] = []
+    numbers: list[int] = []
+    between_rows = True
+
+    def uncommented(line: str, number: int) -> str:
+        nonlocal between_rows
+        if between_rows:
+            numbers.append(number)
+            between_rows = False
+            return "" if line.lstrip().startswith("#") else line
+        return line
+
+    lines = (uncommented(line, number) for number, line in enumerate(io.StringIO(text), 1))
+    try:
+        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
+            rows.append(row)
+            between_rows = True
+    except csv.Error:
+        raise InputError(f"{path}, line {numbers[-1]}: a quotation mark is never closed") from None
+    for row, number in zip(rows, numbers, strict=True):
+        # A stray quotation mark would swallow the rows after it, which shows as lines full of delimiters in one cell.
+        swallowed = (line for cell in row if "\n" in cell for line in cell.split("\n")[1:])
+        if any(line.count(delimiter) >= max(len(row) - 1, 2) for line in swallowed):
+            raise InputError(f"{path}, line {number}: a quotation mark is not closed on its line")
+    return pa.array(rows, pa.list_(pa.large_string())), np.array(numbers, dtype=np.int64)
+
+
+def _from_frame(frame: pd.DataFrame, role: str) -> Table:
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    width, height = frame.shape[1], len(frame) + 1
+    columns = [[pa.array([str(name)], pa.large_string()), _texts(frame.iloc[:, i])] for i, name in enumerate(frame)]
+    by_column = pa.chunked_array([piece for column in columns for piece in column], pa.large_string()).combine_chunks()
+    cells = pc.utf8_trim_whitespace(by_column.take(np.arange(width * height).reshape(width, height).T.ravel()))
+    checksum = hashlib.sha256(b"".join(bytes(buffer) for buffer in cells.buffers()[1:] if buffer)).hexdigest()
+    first = width * np.arange(height)
+    return Table(f"the {role} DataFrame", checksum, cells, first, first + width, np.arange(height), "row")
+
+
+def _texts(column: "pd.Series[Any]") -> Cells:
+    """Numbers keep every digit."""
+    texts = pa.array(column.astype(str).to_numpy(dtype=object), pa.large_string(), mask=column.isna().to_numpy())
+    return texts.fill_null("")

@@ -1,0 +1,37 @@
+"""Values that can only be in the wrong unit. The limits are wide: rates of 60 % are real."""
+
+import math
+import re
+
+_RATE = ("a rate", -1.0, 1.0, 100.0)
+
+_LIMITS = {
+    r"FX/RATE/.*|FX-.*": ("an FX rate", 1e-12, 1e12, math.nan),
+    r".*/RATE_NVOL/.*": ("a normal vol", 0.0, 0.25, 5.0),
+    r".*/RATE_S?LNVOL/.*": ("a lognormal vol", 0.0, 5.0, math.inf),
+    r".*/PRICE/.*": ("a futures price", 20.0, 200.0, math.nan),
+    r"(MM|FRA|IR_SWAP|ZERO)/RATE/.*|.*/(BASIS_SPREAD|SHIFT)/.*": _RATE,
+    r"[A-Z]{3}-[^/]*": _RATE,
+}
+"""By name of quote or index: what it is, its range, and the size from which basis points are likelier than percent."""
+
+
+def implausible(name: str, value: float) -> str | None:
+    """Why the value of a quote or a fixing cannot be right."""
+    for pattern, (what, low, high, basis_points_from) in _LIMITS.items():
+        if re.fullmatch(pattern, name.upper()):
+            return None if low <= value <= high else f"{name} is {_cause(value, what, low, basis_points_from)}"
+    return None
+
+
+def implausible_rate(value: float) -> str:
+    what, low, _, basis_points_from = _RATE
+    return f"it is {_cause(value, what, low, basis_points_from)}"
+
+
+def _cause(value: float, what: str, low: float, basis_points_from: float) -> str:
+    if math.isnan(basis_points_from) or value < low == 0:
+        return f"{value:.10g}, which {what} cannot be"
+    unit, ending, scale = ("basis points", "bp", 1e4) if abs(value) >= basis_points_from else ("percent", "%", 100)
+    advice = f"if it is in {unit}, write {value / scale:.10g} or {value:.10g}{ending}"
+    return f"{value:.10g}, too large for {what} in decimals; {advice}"

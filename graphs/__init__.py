@@ -1,0 +1,1 @@
+"""Node keys, planning and running, and one module for each job."""

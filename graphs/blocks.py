@@ -1,0 +1,131 @@
+"""Cuts a book into blocks of like trades, each with a key made of exactly what its trades read."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..nodes.arrays import Bools, Ints, Texts
+from ..nodes.curves.fixings import Fixings
+from ..nodes.dates.days import day_of_month, month_of
+from ..nodes.engines.catalogue import find_engine
+from ..nodes.engines.engine import Engine
+from ..nodes.products.catalogue import PRODUCTS
+from ..nodes.products.trades import Needs, Past, Resolved, Trades
+from .market import MarketData
+from .node import Call, Node, content_key
+
+
+@dataclass(frozen=True)
+class Book:
+    """A trade is known by its row. One that is in no group could not be read."""
+
+    ids: Texts
+    groups: tuple[tuple[Trades, Ints], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    trades: Trades
+    rows: Ints
+    past: Past
+    """With only the fixings that the trades may read."""
+    parts: tuple[str, ...]
+    quotes: Ints
+    reads: Bools
+    """[trade, one of `quotes`]"""
+    resolved: Node
+    key: str
+
+    @cached_property
+    def engine(self) -> Engine:
+        return engine_of(self.trades)
+
+
+@dataclass(frozen=True)
+class Layout:
+    blocks: list[Block]
+    """Sized to be valued once."""
+    scenario_blocks: list[Block]
+    """The same trades, sized to be valued under many scenarios."""
+    failures: Mapping[int, str]
+    """The trades that need a part which the market lacks."""
+
+
+def engine_of(trades: Trades) -> Engine:
+    engine = find_engine(trades.type, trades.model)
+    assert engine is not None, "the reader of trades lets none through that has no engine"
+    return engine
+
+
+def lay_out(book: Book, market: MarketData, with_scenarios: bool) -> Layout:
+    hashes = (pd.util.hash_array(book.ids, categorize=False) >> 14).astype(np.int64)
+    blocks: list[Block] = []
+    scenario_blocks: list[Block] = []
+    failures: dict[int, str] = {}
+    for trades, rows in book.groups:
+        engine = engine_of(trades)
+        codes = _codes(trades, hashes[rows], market.past.as_of)
+        order = np.argsort(codes, kind="stable")
+        codes = codes[order]
+        for low, high in _split(codes, 0, len(codes), engine.block_size):
+            block = _block(trades.take(order[low:high]), rows[order[low:high]], market)
+            if isinstance(block, str):
+                failures |= dict.fromkeys(rows[order[low:high]].tolist(), block)
+                continue
+            blocks.append(block)
+            for first, last in _split(codes, low, high, engine.scenario_block_size) if with_scenarios else ():
+                chosen = order[first:last]
+                piece = block if len(chosen) == high - low else _block(trades.take(chosen), rows[chosen], market)
+                assert isinstance(piece, Block)
+                scenario_blocks.append(piece)
+    return Layout(blocks, scenario_blocks, failures)
+
+
+def _codes(trades: Trades, hashes: Ints, as_of: int) -> Ints:
+    """Sorts by maturity, so that blocks read few quotes; by roll day, so that they share dates; then by id."""
+    end = trades["end"]
+    maturity = np.searchsorted(365 * np.array([2, 4, 7, 10, 15, 20, 30]), end - as_of)
+    roll_day = (31 * (month_of(end) % 12) + day_of_month(end) - 1) * 512 // 372
+    return np.asarray(maturity << 59 | roll_day << 50 | hashes)
+
+
+def _split(codes: Ints, low: int, high: int, size: int) -> Iterator[tuple[int, int]]:
+    """Halve a range of sorted codes at their first differing bit, so that a new trade moves no other boundary."""
+    if high - low <= size or codes[low] == codes[high - 1]:
+        yield low, high
+        return
+    bit = int(codes[low] ^ codes[high - 1]).bit_length() - 1
+    middle = int(np.searchsorted(codes, codes[high - 1] >> bit << bit))
+    yield from _split(codes, low, middle, size)
+    yield from _split(codes, middle, high, size)
+
+
+def _block(trades: Trades, rows: Ints, market: MarketData) -> Block | str:
+    """The block, or why there can be none."""
+    needs = PRODUCTS[trades.type].needs(trades, market.past.as_of)
+    parts = tuple(sorted({need.part for need in needs.parts}))
+    if missing := [f"[{part}]" for part in parts if part not in market.parts]:
+        return f"it needs {' and '.join(missing)}, which the job does not define"
+    quotes, reads = _reads(needs, len(trades), market)
+    fixings = {name: market.past.fixings.get(name, Fixings()).since(first) for name, first in needs.fixings.items()}
+    past = Past(market.past.as_of, fixings)
+    resolved = Node("resolved", content_key(trades, past), lambda: Call(_resolve, trades, past), stored=False)
+    values = {market.names[quote]: market.values[quote] for quote in quotes.tolist()}
+    key = content_key(resolved.key, [market.identities[part] for part in parts], values)
+    return Block(trades, rows, past, parts, quotes, reads, resolved, key)
+
+
+def _reads(needs: Needs, count: int, market: MarketData) -> tuple[Ints, Bools]:
+    reads = np.zeros((count, len(market.names)), dtype=np.bool_)
+    for need in needs.parts:
+        row, column = np.nonzero(market.parts[need.part].reads(need))
+        reads[need.trade[row], market.quotes_of[need.part][column]] = True
+    quotes = np.flatnonzero(reads.any(axis=0))
+    return quotes, reads[:, quotes]
+
+
+def _resolve(trades: Trades, past: Past) -> Resolved:
+    return PRODUCTS[trades.type].resolve(trades, past)

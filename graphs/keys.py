@@ -1,0 +1,56 @@
+"""Keys that depend on content alone, and are the same in every process."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+
+import numba
+import numpy as np
+import scipy
+
+from .. import nodes
+
+
+def digest(*values: object) -> str:
+    hasher = hashlib.sha256()
+    _feed(hasher.update, values)
+    return hasher.hexdigest()[:32]
+
+
+@cache
+def code_fingerprint() -> str:
+    """Of the source that makes numbers, and the versions of the libraries that it computes with."""
+    folders = (Path(nodes.__file__).parent, Path(__file__).parent)
+    sources = [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
+    return digest(sources, np.__version__, scipy.__version__, numba.__version__)
+
+
+def _feed(update: Callable[[bytes], None], value: object) -> None:
+    """Each value is preceded by its type and length, so that no two different values give the same bytes."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, str | int | float):
+        update(f"{value!r};".encode(errors="backslashreplace"))
+    elif isinstance(value, bytes):
+        update(b"bytes %d;" % len(value))
+        update(value)
+    elif isinstance(value, np.ndarray):
+        update(f"array {value.dtype.descr} {value.shape};".encode())
+        _feed(update, value.tolist() if value.dtype.hasobject else value.tobytes())
+    elif isinstance(value, tuple | list):
+        update(b"sequence %d;" % len(value))
+        for item in value:
+            _feed(update, item)
+    elif isinstance(value, Mapping):
+        update(b"mapping;")
+        _feed(update, [(key, value[key]) for key in sorted(value)])
+    elif dataclasses.is_dataclass(value):
+        update(f"{type(value).__qualname__};".encode())
+        _feed(update, [getattr(value, field.name) for field in dataclasses.fields(value)])
+    else:
+        raise TypeError(f"a {type(value).__name__} cannot be part of a key")
+
+
+code_fingerprint()  # Now, so that it describes the code that was loaded, whatever happens to the files later.

@@ -1,0 +1,46 @@
+"""A lazy node: a name, and a way to find out how to compute it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .keys import code_fingerprint, digest
+
+
+class Call:
+    """A function and its arguments. A node among them, alone or in a list, stands for its result."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: object) -> None:
+        self.function, self.arguments = function, arguments
+
+    @property
+    def inputs(self) -> list["Node"]:
+        lists = (argument if isinstance(argument, list) else [argument] for argument in self.arguments)
+        return [item for items in lists for item in items if isinstance(item, Node)]
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    kind: str
+    key: str
+    call: Callable[[], Call]
+    """Asked only if the store lacks the node, so what the store holds cuts off everything upstream."""
+    stored: bool = True
+    """A stored node yields a cube. Any other is a step on the way, which is cheaper to redo than to keep."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}-{self.key}"
+
+
+def content_key(*content: object) -> str:
+    return digest(code_fingerprint(), *content)
+
+
+def constant(value: object, key: str) -> Node:
+    """An input that many tasks read, and that is sent to a cluster once."""
+    return Node("input", key, lambda: Call(_itself, value), stored=False)
+
+
+def _itself(value: object) -> object:
+    return value

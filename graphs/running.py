@@ -1,0 +1,164 @@
+"""From wanted nodes to their cubes: take what the store holds, and hand the rest to dask."""
+
+import os
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeAlias
+
+import dask.threaded
+import xarray as xr
+from dask.task_spec import DataNode, List, Task, TaskRef
+
+from ..nodes.errors import InputError
+from ..store.cache import DamagedError, Store
+from .keys import code_fingerprint
+from .node import Call, Node
+
+Graph: TypeAlias = dict[str, Any]
+Receiver: TypeAlias = Callable[[xr.Dataset], None]
+
+
+class Executor(Protocol):
+    def __call__(self, graph: Graph, names: list[str], finished: Callable[[str, xr.Dataset], None]) -> None:
+        """Compute the named tasks, and pass on each result as it comes, from any thread of this process."""
+
+
+@dataclass(frozen=True)
+class Threads:
+    count: int | None = None
+
+    def __call__(self, graph: Graph, names: list[str], finished: Callable[[str, xr.Dataset], None]) -> None:
+        handovers = {f"handover-{name}": Task(f"handover-{name}", finished, name, TaskRef(name)) for name in names}
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        dask.threaded.get(graph | handovers, list(handovers), num_workers=self.count or cores)
+
+
+@dataclass
+class Runner:
+    """Runs nodes and keeps count. Only this process touches the store, so workers need no access to it."""
+
+    store: Store | None = None
+    executor: Executor = field(default_factory=Threads)
+    progress: Callable[[int, int], None] = lambda done, total: None
+    computed: dict[str, str] = field(default_factory=dict)
+    """The kind of each stored node that was computed, by name."""
+    reused: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    _writable: bool = True
+
+    def run(self, wanted: Iterable[tuple[Node, Receiver]]) -> None:
+        """Give each node's cube to its receiver, one at a time and in no fixed order. Then the cube is let go."""
+        receivers: dict[str, list[Receiver]] = {}
+        nodes = {}
+        for node, receiver in wanted:
+            nodes[node.name] = node
+            receivers.setdefault(node.name, []).append(receiver)
+
+        def deliver(name: str, cube: xr.Dataset) -> None:
+            for receiver in receivers.pop(name, ()):
+                receiver(cube)
+
+        graph, pending = self.graph(nodes.values(), deliver)
+        lock, total = threading.Lock(), len(pending)
+
+        def finished(name: str, cube: xr.Dataset) -> None:
+            self.keep(name, cube)
+            with lock:
+                self.computed[name] = pending.pop(name)
+                deliver(name, cube)
+                self.progress(total - len(pending), total)
+
+        if pending:
+            self.progress(0, total)
+            self.executor(graph, list(pending), finished)
+
+    def collect(self, nodes: Iterable[Node]) -> list[xr.Dataset]:
+        nodes = list(nodes)
+        cubes = [xr.Dataset()] * len(nodes)
+        self.run((node, Slot(cubes, i)) for i, node in enumerate(nodes))
+        return cubes
+
+    def graph(self, nodes: Iterable[Node], found: Callable[[str, xr.Dataset], None]) -> tuple[Graph, dict[str, str]]:
+        """The tasks for whatever is not `found` in the store, and the kind of each one that is to be stored."""
+        graph: Graph = {}
+        pending = {}
+
+        def visit(node: Node, is_input: bool) -> None:
+            if node.name in graph:
+                return
+            if node.stored and (cube := self.load(node.kind, node.name)) is not None:
+                found(node.name, cube)
+                if is_input:
+                    graph[node.name] = DataNode(node.name, cube)
+                return
+            call = node.call()
+            for each in call.inputs:
+                visit(each, is_input=True)
+            graph[node.name] = _task(node.name, call)
+            if node.stored:
+                pending[node.name] = node.kind
+
+        for node in nodes:
+            visit(node, is_input=False)
+        return graph, pending
+
+    def load(self, kind: str, name: str) -> xr.Dataset | None:
+        if self.store is None or name not in self.store.names:
+            return None
+        try:
+            cube = self.store.read(name)
+        except DamagedError as error:
+            self.store.names.discard(name)
+            self.warnings.append(f"store entry {name} was not used: {error}")
+            return None
+        if name not in self.computed:
+            self.reused[name] = kind
+        return cube
+
+    def keep(self, name: str, cube: xr.Dataset) -> None:
+        """The store is only a cache, so a run goes on when it cannot be written to."""
+        if self.store is not None and self._writable:
+            try:
+                self.store.write(name, cube)
+            except OSError as error:
+                self._writable = False
+                self.warnings.append(f"the store cannot be written to, so this run was not kept in it: {error}")
+
+    def counts(self) -> Mapping[str, Mapping[str, int]]:
+        computed, reused = Counter(self.computed.values()), Counter(self.reused.values())
+        return {kind: {"computed": computed[kind], "reused": reused[kind]} for kind in sorted(computed | reused)}
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A receiver that puts its cube into a list or a mapping."""
+
+    holder: Any
+    place: object
+
+    def __call__(self, cube: xr.Dataset) -> None:
+        self.holder[self.place] = cube
+
+
+def _task(name: str, call: Call) -> Task:
+    def argument(value: object) -> object:
+        if isinstance(value, Node):
+            return TaskRef(value.name)
+        return List(*map(argument, value)) if isinstance(value, list) else value
+
+    return Task(name, _on_same_code, code_fingerprint(), call.function, *map(argument, call.arguments))
+
+
+def _on_same_code(fingerprint: str, function: Callable[..., object], *arguments: object) -> object:
+    """Checked in each task, since a worker may join a cluster at any time."""
+    if fingerprint != code_fingerprint():
+        raise other_code("a worker")
+    return function(*arguments)
+
+
+def other_code(who: str) -> InputError:
+    return InputError(
+        f"{who} runs other code than this process; install the same rategraph, numpy, scipy and numba on both"
+    )

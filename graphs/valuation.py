@@ -1,0 +1,115 @@
+"""The nodes of one block: its calibration, its values and its cash flows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from ..nodes.arrays import Bools, Floats, Ints
+from ..nodes.engines.catalogue import ENGINES
+from ..nodes.engines.engine import Engine, Request
+from ..nodes.market import Part
+from ..nodes.products.trades import Notes, Resolved
+from .blocks import Block
+from .market import MarketNodes, View
+from .node import Call, Node
+
+_UNSHIFTED = np.array([-1])
+
+
+@dataclass(frozen=True)
+class Order:
+    """The part of a request that planning knows."""
+
+    model: object
+    view: View
+    wanted: Callable[[], Bools]
+    in_full: bool
+
+
+def block_call(
+    function: Callable[..., xr.Dataset],
+    block: Block,
+    market: MarketNodes,
+    scenarios: Ints,
+    wanted: Callable[[], Bools],
+    *others: object,
+) -> Call:
+    """A call of `function(engine, request, *others)`. `wanted` is run inside the task, to keep the graph small."""
+    view, parts, cubes = market.call(block.parts, scenarios, block.quotes)
+    order = Order(block.trades.model, view, wanted, in_full=scenarios is _UNSHIFTED)
+    return Call(_serve, function, order, block.resolved, parts, cubes, *others)
+
+
+def _serve(
+    function: Callable[..., xr.Dataset],
+    order: Order,
+    trades: Resolved,
+    parts: list[Part],
+    cubes: list[xr.Dataset],
+    *others: object,
+) -> xr.Dataset:
+    request = Request(trades, order.model, order.view.open(parts, cubes), order.wanted(), order.in_full)
+    with np.errstate(all="ignore"):  # A value that is not finite fails its trade, with a reason.
+        return function(ENGINES[type(trades), type(order.model)], request, *others)
+
+
+def revalue(engine: Engine, request: Request) -> Floats:
+    """Recalibrate and value: [trade, scenario]."""
+    return engine.value(request, engine.calibrate(request) if engine.calibrate else None).pv
+
+
+@dataclass(frozen=True)
+class Everything:
+    trades: int
+    scenarios: int = 1
+
+    def __call__(self) -> Bools:
+        return np.ones((self.trades, self.scenarios), dtype=np.bool_)
+
+
+def _node(kind: str, function: Callable[..., xr.Dataset], block: Block, market: MarketNodes, *others: object) -> Node:
+    wanted = Everything(len(block.rows))
+    return Node(kind, block.key, lambda: block_call(function, block, market, _UNSHIFTED, wanted, *others))
+
+
+def calibration_node(block: Block, market: MarketNodes) -> Node | None:
+    return _node("calibration", _calibrate, block, market) if block.engine.calibrate else None
+
+
+def valuation_node(block: Block, market: MarketNodes) -> Node:
+    return _node("valuation", _value, block, market, calibration_node(block, market))
+
+
+def cash_flow_node(block: Block, market: MarketNodes) -> Node | None:
+    return _node("cashflows", _cash_flows, block, market) if block.engine.cash_flows else None
+
+
+def _calibrate(engine: Engine, request: Request) -> xr.Dataset:
+    assert engine.calibrate
+    return engine.calibrate(request)
+
+
+def _cash_flows(engine: Engine, request: Request) -> xr.Dataset:
+    assert engine.cash_flows
+    return engine.cash_flows(request)
+
+
+def _value(engine: Engine, request: Request, calibration: xr.Dataset | None) -> xr.Dataset:
+    valuation = engine.value(request, calibration)
+    pv = valuation.pv[:, 0]
+    unexplained = dict.fromkeys(np.flatnonzero(~np.isfinite(pv)).tolist(), "its value is not a finite number")
+    notes = request.trades.notes | valuation.notes | Notes(unexplained)
+    measures = {name: ("trade", values) for name, values in {"pv": pv, **valuation.measures}.items()}
+    return xr.Dataset(
+        measures, attrs={"failures": sorted(notes.failures.items()), "warnings": sorted(notes.warnings.items())}
+    )
+
+
+def notes_of(cube: xr.Dataset, rows: Ints) -> Notes:
+    """A cube's notes, by row of the book."""
+    failures, warnings = (
+        {int(rows[trade]): text for trade, text in cube.attrs.get(kind, ())} for kind in ("failures", "warnings")
+    )
+    return Notes(failures, warnings)

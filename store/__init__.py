@@ -1,0 +1,1 @@
+"""Cubes in zarr. Nothing here knows any finance."""

@@ -1,0 +1,110 @@
+"""A dataset as the files of a zarr group, version 3, and back.
+
+zarr's own writer takes some 50 ms for a small dataset, which is as long as a block takes to value. This one
+writes the few data types that cubes hold in about a millisecond; zarr and xarray read the result.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numcodecs import VLenUTF8, Zstd
+from numpy.typing import NDArray
+
+_ZSTD = Zstd(level=-1)
+_DAYS = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
+_CELLS_IN_CHUNK = 2**20
+
+
+def encode(cube: xr.Dataset) -> Iterator[tuple[str, bytes]]:
+    """Each file's name and content. A lazy variable is loaded one chunk at a time."""
+    arrays = {}
+    for name, variable in cube.variables.items():
+        chunk = _chunk_shape(variable)
+        arrays[str(name)] = _metadata(variable, chunk)
+        yield f"{name}/zarr.json", json.dumps(arrays[str(name)]).encode()
+        for path, region in _chunks(variable.shape, chunk):
+            values = variable.values if chunk == variable.shape else variable[region].values
+            if values.dtype.kind != "f" or values.any():
+                yield f"{name}/{path}", _encode_chunk(values, chunk)
+    labels = " ".join(str(name) for name in cube.coords if name not in cube.dims)
+    group = {
+        "zarr_format": 3,
+        "node_type": "group",
+        "attributes": cube.attrs | ({"coordinates": labels} if labels else {}),
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
+    }
+    yield "zarr.json", json.dumps(group).encode()
+
+
+def decode(files: Callable[[str], bytes | None]) -> xr.Dataset:
+    """The inverse of `encode`. `files` gives None for a chunk of zeros, which was never written."""
+    group = json.loads(files("zarr.json") or b"")
+    variables: dict[str, Any] = {}
+    for name, array in group["consolidated_metadata"]["metadata"].items():
+        shape, chunk = tuple(array["shape"]), tuple(array["chunk_grid"]["configuration"]["chunk_shape"])
+        values = np.zeros(shape, dtype=object if array["data_type"] == "string" else array["data_type"])
+        for path, region in _chunks(shape, chunk):
+            if (content := files(f"{name}/{path}")) is not None:
+                raw = _ZSTD.decode(content)
+                whole = VLenUTF8().decode(raw) if values.dtype == object else np.frombuffer(raw, values.dtype)
+                target = values[region] if shape else values
+                target[...] = whole.reshape(chunk)[tuple(map(slice, target.shape))]
+        if array["attributes"] == _DAYS:
+            variables[name] = (array["dimension_names"], values.astype("datetime64[D]"), {})
+        else:
+            variables[name] = (array["dimension_names"], values, array["attributes"])
+    labels = {name: variables.pop(name) for name in group["attributes"].pop("coordinates", "").split()}
+    return xr.Dataset(variables, labels, group["attributes"])
+
+
+def _chunk_shape(variable: xr.Variable) -> tuple[int, ...]:
+    """Cut along the longest axis only, into chunks of equal size."""
+    chunk = [max(length, 1) for length in variable.shape]
+    if variable.size > _CELLS_IN_CHUNK:
+        axis = int(np.argmax(chunk))
+        chunk[axis] = -(-chunk[axis] // -(-variable.size // _CELLS_IN_CHUNK))
+    return tuple(chunk)
+
+
+def _chunks(shape: tuple[int, ...], chunk: tuple[int, ...]) -> Iterator[tuple[str, tuple[slice, ...]]]:
+    for place in product(*(range(-(-length // size)) for length, size in zip(shape, chunk, strict=True))):
+        region = tuple(slice(i * size, (i + 1) * size) for i, size in zip(place, chunk, strict=True))
+        yield ".".join(["c", *map(str, place)]), region
+
+
+def _metadata(variable: xr.Variable, chunk: tuple[int, ...]) -> dict[str, object]:
+    kind = variable.dtype.kind
+    text = kind in "OUT"
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": variable.shape,
+        "data_type": "string" if text else "int64" if kind == "M" else variable.dtype.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "fill_value": "" if text else False if kind == "b" else 0,
+        "codecs": [
+            {"name": "vlen-utf8", "configuration": {}}
+            if text
+            else {"name": "bytes", "configuration": {"endian": "little"}},
+            {"name": "zstd", "configuration": {"level": _ZSTD.level, "checksum": False}},
+        ],
+        "dimension_names": variable.dims,
+        "attributes": _DAYS if kind == "M" else variable.attrs,
+    }
+
+
+def _encode_chunk(values: NDArray[Any], chunk: tuple[int, ...]) -> bytes:
+    text = values.dtype.kind in "OUT"
+    if values.dtype.kind == "M":
+        values = values.astype("datetime64[D]").astype(np.int64)
+    if values.shape != chunk:
+        padded = np.full(chunk, "" if text else 0, dtype=object if text else values.dtype)
+        padded[tuple(map(slice, values.shape))] = values
+        values = padded
+    raw = VLenUTF8().encode(values.astype(object).ravel()) if text else np.ascontiguousarray(values)
+    return bytes(_ZSTD.encode(raw))
