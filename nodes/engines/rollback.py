@@ -3,7 +3,7 @@
 Each exercise date has a uniform grid, scaled to the variances on either side of it. The expectation from one
 date to the one before is the trapezoid rule against the Gaussian density, which is exact to rounding for a
 smooth function. Exercise makes a kink; its error is taken out with the Euler-Maclaurin series, as a change to
-the four values around it. Grid and correction move smoothly with the market, and so do the Greeks.
+the values around it. Grid and correction move smoothly with the market, and so do the Greeks.
 """
 
 import math
@@ -20,6 +20,11 @@ SPACING = 0.6
 """A grid's spacing, as a share of the standard deviation of the shorter step next to it."""
 SAME_STATE = 1e-5
 """Dates whose variances differ by less than this share are taken to see the same state."""
+STENCIL = 8
+"""How many values around a kink are corrected."""
+
+_COEFFICIENTS = np.ascontiguousarray(np.linalg.inv(np.vander(np.arange(STENCIL) - STENCIL // 2, increasing=True)))
+_BERNOULLI = np.array([1, -1 / 2, 1 / 6, 0, -1 / 30, 0, 1 / 42, 0, -1 / 30, 0, 5 / 66, 0, -691 / 2730, 0, 7 / 6, 0])
 
 
 @kernel
@@ -110,7 +115,7 @@ def best_choice(choices: Floats) -> Floats:
         for i in range(points):
             if choices[choice, i] > best[i]:
                 best[i], chosen[i] = choices[choice, i], choice
-    for i in range(1, points - 2):
+    for i in range(STENCIL // 2 - 1, points - STENCIL // 2):
         current = chosen[i]
         # Walk along the upper envelope from this point to the next: several choices may take over in turn.
         while current != chosen[i + 1]:
@@ -119,44 +124,39 @@ def best_choice(choices: Floats) -> Floats:
                 here, there = choices[choice, i] - choices[current, i], choices[choice, i + 1] - choices[current, i + 1]
                 if there > 0.0 and there > here and here / (here - there) < earliest:
                     following, earliest = choice, here / (here - there)
-            gain = choices[following, i - 1 : i + 3] - choices[current, i - 1 : i + 3]
-            _correct_kink(gain, min(max(earliest, 0.0), 1.0), best[i - 1 : i + 3])
+            around = slice(i + 1 - STENCIL // 2, i + 1 + STENCIL // 2)
+            gain = choices[following, around] - choices[current, around]
+            _correct_kink(gain, min(max(earliest, 0.0), 1.0) - 1.0, best[around])
             current = following
     return best
 
 
 @kernel
 def _correct_kink(gain: Floats, root: float, values: Floats) -> None:
-    """`gain` is added to the right of its root, which lies between the middle two of four points, near `root`.
+    """`gain` is added to the right of its root, which lies between the middle two points, near `root`.
 
-    With F the gain times any smooth density, and the first point a distance a beyond the root, the trapezoid
-    rule falls short by the sum of B_n(a) / n! times F's derivative of order n - 1, B_n being Bernoulli's
-    polynomials. Gain and density are both taken as cubics through the four points.
+    Count in steps from the first point beyond the root r. On the part of y^p to the right of r, the trapezoid
+    rule falls short by (B(p + 1) - r^(p + 1)) / (p + 1), where B are Bernoulli's numbers. The gain, and whatever
+    smooth density it meets, are both taken as the polynomials through the points.
     """
-    for _ in range(2):
-        level, slope, _, _ = _cubic(gain[0], gain[1], gain[2], gain[3], root)
+    work = np.zeros(3 * STENCIL)
+    polynomial, shortfall = work[:STENCIL], work[STENCIL:]
+    for power in range(STENCIL):
+        for point in range(STENCIL):
+            polynomial[power] += _COEFFICIENTS[power, point] * gain[point]
+    for _ in range(3):
+        level, slope = 0.0, 0.0
+        for power in range(STENCIL - 1, -1, -1):
+            level, slope = level * root + polynomial[power], slope * root + level
         if slope > 0.0:
-            root = min(max(root - level / slope, 0.0), 1.0)
-    _, g1, g2, g3 = _cubic(gain[0], gain[1], gain[2], gain[3], root)
-    a = 1.0 - root
-    b2 = (a * (a - 1.0) + 1.0 / 6.0) / 2.0
-    b3 = a * (a - 0.5) * (a - 1.0) / 6.0
-    b4 = ((a * (a - 1.0)) ** 2 - 1.0 / 30.0) / 24.0
-    b5 = b3 * (a * (a - 1.0) - 1.0 / 3.0) / 20.0
-    for point in range(4):
-        k0, k1, k2, k3 = _cubic(1.0 * (point == 0), 1.0 * (point == 1), 1.0 * (point == 2), 1.0 * (point == 3), root)
-        values[point] += (
-            b2 * g1 * k0
-            + b3 * (g2 * k0 + 2.0 * g1 * k1)
-            + b4 * (g3 * k0 + 3.0 * g2 * k1 + 3.0 * g1 * k2)
-            + b5 * (4.0 * g3 * k1 + 6.0 * g2 * k2 + 4.0 * g1 * k3)
-        )
-
-
-@kernel
-def _cubic(y0: float, y1: float, y2: float, y3: float, x: float) -> tuple[float, float, float, float]:
-    """The value and three derivatives at x of the cubic through the values at -1, 0, 1 and 2."""
-    second, third = y0 - 2.0 * y1 + y2, y3 - y0 + 3.0 * (y1 - y2)
-    first = 0.5 * (y2 - y0) - third / 6.0
-    value = y1 + x * (first + x * (0.5 * second + x * third / 6.0))
-    return value, first + x * (second + 0.5 * x * third), second + x * third, third
+            root = min(max(root - level / slope, -1.0), 0.0)
+    raised = 1.0
+    for power in range(2 * STENCIL - 1):
+        raised *= root
+        shortfall[power] = (_BERNOULLI[power + 1] - raised) / (power + 1)
+    for power in range(STENCIL):
+        weight = 0.0
+        for other in range(STENCIL):
+            weight += polynomial[other] * shortfall[power + other]
+        for point in range(STENCIL):
+            values[point] += weight * _COEFFICIENTS[power, point]

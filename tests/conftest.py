@@ -1,0 +1,22 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real market data and reference books, which is no part of the project."""
+    folder = Path(os.environ.get("RATEGRAPH_REFERENCE_DIR", ROOT.parent / "shared")).resolve()
+    if not (folder / "reference").is_dir():
+        pytest.skip("no reference data: set RATEGRAPH_REFERENCE_DIR")
+    return folder
+
+
+@pytest.fixture
+def desk(tmp_path):
+    """The job file of a copy of configs/desk."""
+    folder = shutil.copytree(ROOT / "configs/desk", tmp_path / "desk", ignore=shutil.ignore_patterns(".rategraph"))
+    return folder / "job.toml"
