@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 	$(BIN)/rategraph risk configs/desk/job.toml
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2
 
 lint: $(VENV)/.installed-dev tree
 	$(BIN)/ruff check .

@@ -4,11 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .files.commands import init, price, risk
+    from . import store
+    from .files.commands import explain, init, plan, price, risk, scenarios
     from .files.job import Job
     from .nodes.errors import InputError
 
-__all__ = ["InputError", "Job", "init", "price", "risk"]
+__all__ = ["InputError", "Job", "explain", "init", "plan", "price", "risk", "scenarios", "store"]
 
 _HOMES = {"InputError": ".nodes.errors", "Job": ".files.job"}
 
@@ -17,6 +18,8 @@ def __getattr__(name: str) -> object:
     """Names load on first use, so that the command line starts without the numerical libraries."""
     if name not in __all__:
         raise AttributeError(f"module 'rategraph' has no attribute '{name}'")
+    if name == "store":
+        return import_module(".store", __name__)
     return getattr(import_module(_HOMES.get(name, ".files.commands"), __name__), name)
 
 

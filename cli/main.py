@@ -1,14 +1,16 @@
 """The commands. Each imports what it needs when it is run, so that `--help` answers at once."""
 
 import os
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from . import options as o
-from .running import refusals, run_command
+from .options import command
+from .running import options_of, refusals, run_command, show_outcome
+from .store import app as store_app
 
 app = typer.Typer(
     help="Prices and risk for interest rate derivatives.",
@@ -18,26 +20,47 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(store_app, name="store")
 
 
-@app.command("price", help="Value a book: pv.csv, curves.csv and calibration.csv.")
-@app.command("risk", help="Value a book with its ladders: also delta.csv and vega.csv.")
-def value(
+@command(app, "risk", "Value a book with its ladders: also delta.csv, vega.csv and gamma.csv.")
+@command(app, "price", "Value a book: pv.csv, curves.csv and calibration.csv.")
+def value(context: typer.Context, job: o.JobPath, cashflows: o.Cashflows = False) -> None:
+    run_command(context, cash_flows=cashflows)
+
+
+@command(app, "scenarios", "Revalue a book under stresses and historical moves: pnl.csv and var.csv.")
+def run(context: typer.Context, job: o.JobPath) -> None:
+    run_command(context)
+
+
+@command(app, "explain", "Split the P&L between two dates' jobs into its causes: explain.csv.")
+def explain(
+    context: typer.Context,
+    before: Annotated[Path, typer.Argument(metavar="BEFORE", help="The job of the earlier date.")],
+    job: Annotated[Path, typer.Argument(metavar="AFTER", help="The job of the later date.")],
+) -> None:
+    from ..files.explain import explain_pnl
+    from ..files.job import Job
+
+    run_command(context, lambda session: explain_pnl(session, Job.load(before)))
+
+
+@command(app, "plan", "Print what a run would compute, what it would reuse, and why.")
+def plan(
     context: typer.Context,
     job: o.JobPath,
-    out: o.Out = Path("out"),
-    cashflows: o.Cashflows = False,
-    store: o.Store = None,
-    no_store: o.NoStore = False,
-    threads: o.Threads = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
+    planned: Annotated[
+        str | None,
+        typer.Option("--command", help="The command to plan.", show_default="scenarios if the job has any, else risk"),
+    ] = None,
+    graph: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the graph, as .svg or .dot.")] = None,
 ) -> None:
-    from ..files.risk import value_book
+    from ..files.commands import plan_job
 
-    run_command(context, partial(value_book, ladders=context.command.name == "risk", cash_flows=cashflows))
+    with refusals():
+        outcome = plan_job(job, planned, replace(options_of(context), out=None), graph)
+    show_outcome(outcome, quiet=False)
 
 
 @app.command()

@@ -1,9 +1,11 @@
 """The arguments that commands share."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 
-from typer import Argument, Option
+from typer import Argument, Option, Typer
 
 JobPath = Annotated[Path, Argument(metavar="JOB", help="The job file, in TOML.", show_default=False)]
 Out = Annotated[Path, Option(metavar="DIR", help="Where to write the results.")]
@@ -18,3 +20,37 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on an exis
 NoReport = Annotated[bool, Option("--no-report", help="Write no report.html.")]
 Quiet = Annotated[bool, Option("--quiet", help="Print only what went wrong.")]
 Cashflows = Annotated[bool, Option("--cashflows", help="Also write cashflows.csv.")]
+
+Function = TypeVar("Function", bound=Callable[..., None])
+
+
+def _shared(
+    *,
+    out: Out = Path("out"),
+    store: Store = None,
+    no_store: NoStore = False,
+    threads: Threads = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+    quiet: Quiet = False,
+) -> None:
+    """The options of every command that runs a job."""
+
+
+def command(app: Typer, name: str, summary: str) -> Callable[[Function], Function]:
+    """Register a function as a command with the shared options too, which it finds in its context's `params`."""
+
+    def register(function: Function) -> Function:
+        own = inspect.signature(function).parameters
+        parameters = [*own.values(), *inspect.signature(_shared).parameters.values()]
+
+        def call(**arguments: Any) -> None:
+            function(**{key: arguments[key] for key in own})
+
+        call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        app.command(name, help=summary)(call)
+        return function
+
+    return register

@@ -4,6 +4,7 @@ import re
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,25 +36,32 @@ def refusals() -> Iterator[None]:
         raise typer.Exit(OWN_FAULT) from None
 
 
-def run_command(context: typer.Context, work: "Callable[[Session], Outcome]") -> None:
-    """Takes the job and the shared options from the command's arguments."""
+def run_command(
+    context: typer.Context, work: "Callable[[Session], Outcome] | None" = None, **arguments: object
+) -> None:
+    """Takes the job and the shared options from the context, and by default the work from the command's name."""
+    from ..files.commands import WORK
     from ..files.session import run
 
-    given = context.params
+    given, name = context.params, str(context.command.name)
     with refusals(), _progress_bar(hidden=given["quiet"]) as progress:
-        outcome = run(str(context.command.name), work, Path(given["job"]), options_of(context, progress))
+        outcome = run(name, work or partial(WORK[name], **arguments), Path(given["job"]), options_of(context, progress))
+    show_outcome(outcome, given["quiet"])
     if not given["quiet"]:
-        for summary in outcome.summaries:
-            show(summary)
-        computed, reused = (
-            sum(each[key] for each in outcome.facts["nodes"].values()) for key in ("computed", "reused")
-        )
+        counts = outcome.facts["nodes"].values()
+        computed, reused = (sum(each[key] for each in counts) for key in ("computed", "reused"))
         typer.echo(f"{computed:,} nodes computed, {reused:,} reused. Results are in {given['out']}")
+    if outcome.failed:
+        listing = next(iter(outcome.tables))
+        typer.echo(f"{outcome.failed:,} of the trades failed, so totals are incomplete; {listing} says why", err=True)
+        raise typer.Exit(SOME_FAILED)
+
+
+def show_outcome(outcome: "Outcome", quiet: bool) -> None:
+    for summary in () if quiet else outcome.summaries:
+        show(summary)
     for note in outcome.notes:
         typer.echo(f"note: {printable(note)}", err=True)
-    if outcome.failed:
-        typer.echo(f"{outcome.failed:,} of the trades failed, so totals are incomplete; pv.csv says why", err=True)
-        raise typer.Exit(SOME_FAILED)
 
 
 def options_of(context: typer.Context, progress: Callable[[int, int], None] = lambda done, total: None) -> "Options":

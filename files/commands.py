@@ -9,11 +9,14 @@ from typing import Any, TypedDict, Unpack
 
 import xarray as xr
 
-from ..nodes.errors import InputError
-from .job import Job
+from ..nodes.errors import InputError, suggest
+from .explain import explain_pnl
+from .job import Job, as_job
 from .outputs import Outcome
+from .plan import plan_command
 from .risk import value_book
-from .session import Options, PathLike, Session, run
+from .scenarios import run_scenarios
+from .session import Options, PathLike, run
 
 
 class RunOptions(TypedDict, total=False):
@@ -28,14 +31,62 @@ class RunOptions(TypedDict, total=False):
     report: bool
 
 
-def price(job: Job | PathLike, *, cashflows: bool = False, **options: Unpack[RunOptions]) -> xr.Dataset:
-    """Value a book. The result holds `pv` by `trade`, the curves and the calibrations."""
-    return _cube("price", partial(value_book, ladders=False, cash_flows=cashflows), job, options)
+WORK: dict[str, Callable[..., Outcome]] = {
+    "price": partial(value_book, ladders=False),
+    "risk": partial(value_book, ladders=True),
+    "scenarios": run_scenarios,
+}
+"""What each command that runs one job does with its session."""
 
 
-def risk(job: Job | PathLike, *, cashflows: bool = False, **options: Unpack[RunOptions]) -> xr.Dataset:
-    """As `price`, with `delta` by `trade` and `quote`, and `vega` by `trade` and `vol_quote`."""
-    return _cube("risk", partial(value_book, ladders=True, cash_flows=cashflows), job, options)
+def price(
+    job: Job | PathLike, *, cashflows: bool = False, lazy: bool = False, **options: Unpack[RunOptions]
+) -> xr.Dataset:
+    """Value a book. The result holds `pv` by `trade`, the curves and the calibrations.
+
+    With `lazy`, it holds only the numbers by trade, as dask arrays that are not yet computed.
+    """
+    return _lazy("price", job, options) if lazy else _cube("price", job, options, cash_flows=cashflows)
+
+
+def risk(
+    job: Job | PathLike, *, cashflows: bool = False, lazy: bool = False, **options: Unpack[RunOptions]
+) -> xr.Dataset:
+    """As `price`, with `delta` by `trade` and `quote`, `vega` by `trade` and `vol_quote`, and `gamma`."""
+    return _lazy("risk", job, options) if lazy else _cube("risk", job, options, cash_flows=cashflows)
+
+
+def scenarios(job: Job | PathLike, *, lazy: bool = False, **options: Unpack[RunOptions]) -> xr.Dataset:
+    """Revalue a book in full. The result holds `pnl` by `scenario` and `trade`, its totals, and any VaR."""
+    return _lazy("scenarios", job, options) if lazy else _cube("scenarios", job, options)
+
+
+def explain(before: Job | PathLike, after: Job | PathLike, **options: Unpack[RunOptions]) -> xr.Dataset:
+    """Split the P&L between two dates' jobs into carry, rates, vols, FX, changes to the book and a remainder."""
+    return _warned(run("explain", partial(explain_pnl, earlier_job=as_job(before)), after, Options(**options)))
+
+
+def plan(
+    job: Job | PathLike,
+    command: str | None = None,
+    *,
+    store: PathLike | bool | None = True,
+    graph: PathLike | None = None,
+) -> xr.Dataset:
+    """What a command would do: nodes `computed` and `reused` by `kind`, and `nodes` and `trades` by `cause`.
+
+    The command is by default `scenarios` for a job that has some, and else `risk`. `graph` is a file to draw into.
+    """
+    return _warned(plan_job(job, command, Options(store=store), graph))
+
+
+def plan_job(job: Job | PathLike, command: str | None, options: Options, graph: PathLike | None) -> Outcome:
+    job = as_job(job)
+    has_scenarios = job.scenarios or job.scenario_grids or job.vega_ladder or job.historical
+    command = command or ("scenarios" if has_scenarios else "risk")
+    if command not in WORK:
+        raise InputError(f"'{command}' cannot be planned; {suggest(command, WORK)}")
+    return plan_command(command, WORK[command], job, options, None if graph is None else Path(graph))
 
 
 def init(folder: PathLike) -> Path:
@@ -53,11 +104,21 @@ def init(folder: PathLike) -> Path:
     return folder / "job.toml"
 
 
-def _cube(command: str, work: Callable[[Session], Outcome], job: Job | PathLike, options: RunOptions) -> xr.Dataset:
+def _cube(command: str, job: Job | PathLike, options: RunOptions, **arguments: object) -> xr.Dataset:
+    return _warned(run(command, partial(WORK[command], **arguments), job, Options(**options)), depth=4)
+
+
+def _lazy(command: str, job: Job | PathLike, options: RunOptions) -> xr.Dataset:
+    from .lazy import lazy_cube  # Importing dask's arrays takes as long as a small job.
+
+    cube, notes = lazy_cube(command, as_job(job), Options(**options))
+    return _warned(Outcome(cube, {}, [], notes=notes), depth=4)
+
+
+def _warned(outcome: Outcome, depth: int = 3) -> xr.Dataset:
     """xarray's sums skip NaN without a word, so failed trades also raise a warning."""
-    outcome = run(command, work, job, Options(**options))
     failures = [f"{outcome.failed} of the trades failed: see status and message"] * bool(outcome.failed)
     for note in (*failures, *outcome.notes):
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(note, stacklevel=depth)
     outcome.cube.attrs |= {key: outcome.facts[key] for key in ("trades_valued", "nodes") if key in outcome.facts}
     return outcome.cube

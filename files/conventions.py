@@ -1,14 +1,14 @@
 """The job's tables `[calendars.NAME]` and `[indices.NAME]`, which add to the built-in conventions or amend them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
 from ..nodes.dates.calendars import Calendar, find_calendar
 from ..nodes.dates.days import to_day
-from ..nodes.dates.indices import FIELDS
-from .settings import Date, Section, unknown_key
+from ..nodes.dates.indices import FIELDS, Conventions, Index
+from .settings import Blame, Date, Section, unknown_key
 
 
 class CalendarSettings(Section):
@@ -32,3 +32,15 @@ def _known_fields(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 IndexSettings = Annotated[dict[str, Any], AfterValidator(_known_fields)]
+
+
+def find_indices(section: str, keys: Iterable[str], conventions: Conventions, blame: Blame) -> dict[str, Index]:
+    """The index that each key of a table of the job names."""
+    found: dict[str, Index] = {}
+    for key in keys:
+        with blame(section, key):
+            index = conventions.index(key)
+            if index in found.values():
+                raise ValueError(f"{index.name} is given twice")
+            found[key] = index
+    return found

@@ -1,23 +1,29 @@
 """The job's tables `[curves.INDEX]` and `[discounting]`."""
 
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal
+
+from pydantic import Field
 
 from ..nodes.calibration.bootstrap import Bootstrap, define_curve
 from ..nodes.dates.indices import DISCOUNTING, Index, index_name
 from ..nodes.products.trades import Past
+from .conventions import CalendarSettings, IndexSettings
 from .quotes import Quotes
-from .settings import Patterns, Section
-
-Blame: TypeAlias = Callable[..., AbstractContextManager[None]]
-"""Given keys of the job file, a context in which errors become refusals that name them."""
+from .settings import Blame, Currency, Patterns, Section
 
 
 class CurveSettings(Section):
     quotes: Patterns
     interpolation: Literal["log-linear"] = "log-linear"
+
+
+class CurveKeys(Section):
+    calendars: dict[str, CalendarSettings] = Field(default_factory=dict)
+    indices: dict[str, IndexSettings] = Field(default_factory=dict)
+    discounting: dict[Currency, str] = Field(default_factory=dict)
+    curves: dict[str, CurveSettings] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -9,36 +9,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import takewhile
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, PrivateAttr, ValidationError
+from pydantic import Field, PrivateAttr, ValidationError
 
-from ..nodes.dates.indices import parse_currency
 from ..nodes.errors import InputError, QuoteError
 from .cells import Formats
-from .conventions import CalendarSettings, IndexSettings
-from .curves import CurveSettings
-from .models import Models, Simulation
-from .settings import Date, Section, as_list
+from .curves import CurveKeys
+from .historical import Historical
+from .models import ModelKeys
+from .settings import Count, Currency, Date, Number, Sources, faults
+from .shifts import Grid, Scenario
 from .tables import Source, read_text
-from .vols import SwaptionVolSettings
+from .vols import VolKeys
 
 
-def _source(value: object) -> Source:
-    if isinstance(value, pd.DataFrame):
-        return value
-    if isinstance(value, str | os.PathLike):
-        return Path(value)
-    raise ValueError("it must be a path or a list of paths")
-
-
-Sources = Annotated[tuple[Annotated[Source, PlainValidator(_source)], ...], BeforeValidator(as_list)]
-Currency = Annotated[str, AfterValidator(parse_currency)]
-
-
-class Job(Section):
-    """Its fields are the keys of a job file. Each command says which of them it needs."""
+class Job(ModelKeys, VolKeys, CurveKeys):
+    """Its fields, with those of its bases, are the keys of a job file. Each command says which of them it needs."""
 
     as_of: Date | None = None
     currency: Currency | None = None
@@ -47,13 +34,11 @@ class Job(Section):
     trades: Sources = ()
     duplicates: Literal["error", "first", "last"] = "error"
     formats: Formats = Formats()
-    calendars: dict[str, CalendarSettings] = Field(default_factory=dict)
-    indices: dict[str, IndexSettings] = Field(default_factory=dict)
-    discounting: dict[Currency, str] = Field(default_factory=dict)
-    curves: dict[str, CurveSettings] = Field(default_factory=dict)
-    swaption_vols: dict[str, SwaptionVolSettings] = Field(default_factory=dict)
-    models: Models = Field(default_factory=dict)
-    simulation: Simulation = Simulation()
+    scenarios: tuple[Scenario, ...] = ()
+    scenario_grids: tuple[Grid, ...] = ()
+    vega_ladder: tuple[Number, ...] = ()
+    historical: Historical | None = None
+    pnl_rows: Count = Field(default=2_000_000, ge=0)
 
     _file: "JobFile" = PrivateAttr()
 
@@ -62,7 +47,8 @@ class Job(Section):
         try:
             super().__init__(**settings)
         except ValidationError as error:
-            raise InputError("\n".join(_explain(each, file) for each in error.errors()[:10])) from None
+            lines = (f"{file.place(*keys)}: {cause}" for keys, cause in faults(error))
+            raise InputError("\n".join(lines)) from None
         self._file = file
 
     @classmethod
@@ -132,15 +118,10 @@ class JobFile:
                 yield number, table + keys
 
 
+def as_job(job: Job | str | os.PathLike[str]) -> Job:
+    return job if isinstance(job, Job) else Job.load(job)
+
+
 def require(job: Job, *keys: str) -> None:
     if missing := [key for key in keys if not getattr(job, key)]:
         raise InputError(f"{JobFile.of(job).place()}: this command needs {', '.join(missing)}")
-
-
-def _explain(error: Any, file: JobFile) -> str:
-    keys = [key for key in error["loc"] if key != "[key]"]
-    if error["type"] == "unknown_key":
-        keys.append(error["ctx"]["key"])
-    cause = "it is required" if error["type"] == "missing" else error["msg"].removeprefix("Value error, ")
-    cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table", cause.replace("Input should", "it must"))
-    return f"{file.place(*keys)}: {cause}"

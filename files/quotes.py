@@ -1,6 +1,7 @@
 """The quotes that a job selects for its valuation date, and its fixings."""
 
 import fnmatch
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -60,6 +61,9 @@ class Quotes:
             if all(self._fx_spot(*pair, keep=False) for pair in pairs):
                 return self._fx_spot(*pairs[0]) | self._fx_spot(*pairs[1])
         return None
+
+    def fx_rate(self, route: Mapping[str, int]) -> float:
+        return math.prod(self.values[name] ** power for name, power in route.items())
 
     @contextmanager
     def traced(self) -> Iterator[None]:

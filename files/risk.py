@@ -16,7 +16,7 @@ from ..nodes.curves.curve import Curve
 from ..nodes.dates.days import add_months, month_of, to_datetimes, years
 from ..nodes.dates.indices import Index
 from ..nodes.market import Market
-from .inputs import Inputs, read_inputs
+from .inputs import read_inputs
 from .outputs import Columns, Outcome, text_cells
 from .session import Session
 from .values import Values
@@ -24,28 +24,33 @@ from .values import Values
 Arrays = dict[str, NDArray[Any]]
 
 _TRADES_IN_PAGE = 20_000
-_LADDER_DIMENSIONS = {"delta": "quote", "vega": "vol_quote"}
+LADDER_DIMENSIONS = {"delta": "quote", "vega": "vol_quote"}
 _CALIBRATION_COLUMNS = ("model", "trade", "instrument", "market", "model_value", "error")
 _FLOW_COLUMNS = ("trade", "leg", "start", "end", "payment", "fixing", "notional", "accrual", "rate", "amount")
 
 
-def value_book(session: Session, ladders: bool, cash_flows: bool) -> Outcome:
+def value_book(session: Session, ladders: bool, cash_flows: bool = False) -> Outcome:
     with session.timed("read"):
         inputs = read_inputs(session)
     with session.timed("plan"):
         valuations = Valuations(inputs.book, inputs.market, ladders, cash_flows)
     with session.timed("compute"), inputs.quotes.traced():
-        valuations.run(session.runner)
+        session.runner.run(valuations.wanted)
     with session.timed("collect"):
         values = Values(inputs, valuations)
         matrices = valuations.take_ladders(values.failed)
-        outcome = values.outcome({measure: matrix.row_sums() for measure, matrix in matrices.items()})
-        _add_curves(outcome, valuations.built_market(), list(inputs.setting.discounting.curves.values()))
-        add_table(outcome, "calibration", "calibration", _calibrations(inputs, values))
+        parallel = _parallel(values) if ladders else {}
+        sums = {measure: matrix.row_sums() for measure, matrix in matrices.items()}
+        outcome = values.outcome(sums | ({"gamma": parallel["gamma"]} if ladders else {}), session.runner)
+        if ladders:
+            outcome.cube.update({name: ("trade", column) for name, column in parallel.items()})
+            outcome.tables["gamma.csv"] = lambda: [{"trade": inputs.book.ids} | parallel]
+        _add_curves(outcome, valuations.nodes.open(valuations.parts), list(inputs.setting.discounting.curves.values()))
+        add_table(outcome, "calibration", "calibration", _calibrations(values))
         if cash_flows:
             add_table(outcome, "cashflows", "flow", _cash_flows(values))
         for measure, matrix in matrices.items():
-            dimension = _LADDER_DIMENSIONS[measure]
+            dimension = LADDER_DIMENSIONS[measure]
             outcome.cube.coords[dimension] = np.array(matrix.columns, dtype=object)
             outcome.cube[measure] = xr.Variable(("trade", dimension), matrix.lazily())
             outcome.tables[f"{measure}.csv"] = partial(_ladder_pages, measure, matrix, inputs.book.ids)
@@ -56,6 +61,12 @@ def add_table(outcome: Outcome, file: str, dimension: str, columns: Arrays) -> N
     """As a CSV file, and in the cube as variables along a dimension of their own, which starts their names."""
     outcome.tables[f"{file}.csv"] = lambda: [columns]
     outcome.cube.update({f"{dimension}_{name}": (dimension, values) for name, values in columns.items()})
+
+
+def _parallel(values: Values) -> Arrays:
+    """Under 1 bp on every curve quote. A trade that reads none has no ladder node, and does not move."""
+    up, down = np.nan_to_num(values.valuations.parallel - values.pv[:, None]).T + 0 * values.pv
+    return {"parallel_delta": 0.5 * (up - down), "gamma": up + down}
 
 
 def _ladder_pages(measure: str, matrix: SparseRows, ids: Texts) -> Iterator[Columns]:
@@ -87,9 +98,8 @@ def _add_curves(outcome: Outcome, market: Market, indices: Sequence[Index]) -> N
     outcome.tables["curves.csv"] = lambda: [table]
 
 
-def _calibrations(inputs: Inputs, values: Values) -> Arrays:
+def _calibrations(values: Values) -> Arrays:
     valuations = values.valuations
-    model_names = {model: name for name, model in reversed(list(inputs.setting.models.items()))}
     of_market = [
         _along("instrument", cube) | {"model": np.array(name.removeprefix("curves."), dtype=object)}
         for name, cube in sorted(valuations.parts.items())
@@ -97,10 +107,8 @@ def _calibrations(inputs: Inputs, values: Values) -> Arrays:
     ]
     of_trades = _by_trade("instrument", valuations.calibrations, values)
     if of_trades:
-        model = np.empty(len(values.pv), dtype=object)
-        for block in valuations.calibrations:
-            model[block.rows] = model_names[block.trades.model]
-        of_trades |= {"model": model[of_trades["trade"]], "trade": values.labels["id"][of_trades["trade"]]}
+        rows = of_trades["trade"]
+        of_trades |= {"model": values.labels["model"][rows], "trade": values.labels["id"][rows]}
     table = _stacked([*of_market, of_trades])
     table |= {"instrument": table.pop("label"), "error": table["model_value"] - table["market"]}
     table.setdefault("trade", np.full(len(table["error"]), "", dtype=object))

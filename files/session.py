@@ -10,11 +10,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..graphs.keys import code_fingerprint
+from ..graphs.keys import code_fingerprint, digest
+from ..graphs.manifest import Manifest
 from ..graphs.running import Executor, Runner, Threads
 from ..nodes.errors import InputError
 from ..store.cache import Store
-from .job import Job, JobFile
+from .job import Job, JobFile, as_job
 from .outputs import FORMAT, Outcome, check_destination, publish
 from .tables import Source, Table, read_table
 
@@ -41,18 +42,28 @@ class Session:
         self.timings: dict[str, float] = {}
         self.checksums: dict[str, str] = {}
         self.files_read: list[Path] = []
+        self.manifest: Manifest | None = None
         if options.out is not None:
             check_destination(Path(options.out))
         path = JobFile.of(job).path
         location = options.store if options.store is not True else path.parent / ".rategraph" if path else None
         self.runner = Runner(open_store(location) if location else None, _executor(options, stack), options.progress)
 
-    def tables(self, sources: Sequence[Source], role: str) -> list[Table]:
-        located = [JobFile.of(self.job).locate(source) for source in sources]
+    @property
+    def manifest_name(self) -> str:
+        """A job is known by its place; relative to a store on disk, so that the two can move together."""
+        path, store = JobFile.of(self.job).path, self.runner.store
+        if path is None or store is None:
+            return f"manifest-{digest(None)}"
+        return f"manifest-{digest(os.path.relpath(path, store.cubes) if store.is_local else str(path.resolve()))}"
+
+    def tables(self, job: Job, sources: Sequence[Source], role: str) -> list[Table]:
+        located = [JobFile.of(job).locate(source) for source in sources]
         tables = [read_table(source, role) for source in located]
         self.files_read += [source for source in located if isinstance(source, Path)]
         for i, (source, table) in enumerate(zip(sources, tables, strict=True)):
-            self.checksums[source.as_posix() if isinstance(source, Path) else f"{role}[{i}]"] = table.checksum
+            name = source.as_posix() if isinstance(source, Path) else f"{role}[{i}]"
+            self.checksums[name if job is self.job else f"{name} of the other job"] = table.checksum
         return tables
 
     @contextmanager
@@ -64,8 +75,10 @@ class Session:
 
 def run(command: str, work: Callable[[Session], Outcome], job: Job | PathLike, options: Options) -> Outcome:
     with ExitStack() as stack:
-        session = Session(job if isinstance(job, Job) else Job.load(job), options, stack)
+        session = Session(as_job(job), options, stack)
         outcome = work(session)
+    if session.manifest and session.runner.store:
+        session.runner.keep(session.manifest_name, session.manifest.cube)
     file = JobFile.of(session.job)
     outcome.notes[:0] = session.notes + session.runner.warnings
     outcome.cube.attrs |= {"format": FORMAT, "command": command}

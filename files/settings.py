@@ -1,12 +1,30 @@
 """What the tables of a job file have in common: types of values, and the refusal of unknown keys."""
 
 import datetime
-from typing import Annotated, Any
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
+import pandas as pd
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    Strict,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
+from ..nodes.dates.indices import parse_currency
 from ..nodes.errors import suggest
+from .tables import Source
 
 
 def as_list(value: object) -> object:
@@ -25,10 +43,24 @@ def _date(value: object) -> datetime.date:
     return value
 
 
+def _source(value: object) -> Source:
+    if isinstance(value, pd.DataFrame):
+        return value
+    if isinstance(value, str | os.PathLike):
+        return Path(value)
+    raise ValueError("it must be a path or a list of paths")
+
+
+Sources = Annotated[tuple[Annotated[Source, PlainValidator(_source)], ...], BeforeValidator(as_list)]
 Date = Annotated[datetime.date, BeforeValidator(_date)]
+Currency = Annotated[str, AfterValidator(parse_currency)]
 Number = Annotated[float, Strict()]
 Count = Annotated[int, Strict()]
 Patterns = Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)]
+
+
+Blame: TypeAlias = Callable[..., AbstractContextManager[None]]
+"""Given keys of the job file, a context in which errors become refusals that name them."""
 
 
 def unknown_key(key: str, known: Any) -> PydanticCustomError:
@@ -46,3 +78,23 @@ class Section(BaseModel):
             if key not in cls.model_fields:
                 raise unknown_key(str(key), cls.model_fields)
         return given
+
+
+def faults(error: ValidationError) -> Iterator[tuple[list[str | int], str]]:
+    """The keys and the cause of the first few faults, in a user's words."""
+    seen: list[tuple[str | int, ...]] = []
+    for fault in error.errors()[:10]:
+        # A list whose items were refused is reported as too short as well.
+        if fault["type"] == "too_short" and any(place[: len(fault["loc"])] == fault["loc"] for place in seen):
+            continue
+        seen.append(fault["loc"])
+        keys = [key for key in fault["loc"] if key != "[key]"]
+        if fault["type"] == "unknown_key":
+            keys.append(fault["ctx"]["key"])
+        cause = "it is required" if fault["type"] == "missing" else fault["msg"].removeprefix("Value error, ")
+        cause = (
+            cause.replace("Input should", "it must")
+            .replace("a valid tuple", "a list")
+            .replace("Tuple should", "it must")
+        )
+        yield keys, re.sub(r"a valid dictionary( or instance of \w+)?", "a table", cause)

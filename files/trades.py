@@ -22,9 +22,10 @@ from .curves import Discounting
 from .tables import Cells, Table, column_name
 from .terms import TERMS, Columns
 
-LABELS = ("type", "currency", "book", "counterparty")
+LABELS = ("type", "currency", "book", "counterparty", "model")
 _OVERRIDES = tuple(dict.fromkeys(name for product in PRODUCTS.values() for name in product.conventions))
-_SHARED = ("type", "index", "currency", "model", *_OVERRIDES)
+_OTHER_INDICES = tuple(dict.fromkeys(name for product in PRODUCTS.values() for name in product.other_indices))
+_SHARED = ("type", "index", "currency", "model", *_OTHER_INDICES, *_OVERRIDES)
 """The columns in which the trades of a group agree."""
 _KNOWN = ("id", "book", "counterparty", *_SHARED, *TERMS)
 
@@ -74,7 +75,7 @@ class Portfolio:
         return Book(self.labels["id"], tuple(groups))
 
 
-class _ColumnError(ValueError):
+class _ColumnError(Exception):
     def __init__(self, column: str, cause: object) -> None:
         super().__init__(cause)
         self.column = column
@@ -167,13 +168,18 @@ def _read_group(
         portfolio.labels["type"][offset + rows] = kind
         column = "index"
         index = setting.conventions.index(_required(shared, column))
-        portfolio.labels["currency"][offset + rows] = index.currency
-        discount = setting.discounting.of(index.currency)
-        column = "currency"
-        if shared.get(column, index.currency).upper() != index.currency:
-            raise ValueError(f"{index.name} is in {index.currency}")
+        currency = portfolio.labels["currency"][offset + rows] = shared.get("currency", index.currency).upper()
+        if currency != index.currency and not PRODUCTS[kind].quanto:
+            raise _ColumnError("currency", f"{index.name} is in {index.currency}")
+        discount = setting.discounting.of(currency)
+        others = {}
+        for column in (name for name in _OTHER_INDICES if name in shared):
+            if column not in PRODUCTS[kind].other_indices:
+                raise ValueError(f"a {kind} has no such term")
+            others[column] = setting.conventions.index(shared[column])
         column = "model"
-        model = _model(kind, shared.get(column), setting.models)
+        model_name = _model_name(kind, shared.get(column), setting.models)
+        portfolio.labels["model"][offset + rows] = model_name
     except ValueError as error:
         raise _ColumnError(column, error) from None
     index, product = _overridden(index, kind, shared, setting.conventions), PRODUCTS[kind]
@@ -183,11 +189,14 @@ def _read_group(
     for row, name, cause in problems:
         portfolio.fail(offset + row, name, cause)
     sound = ~np.isin(rows, [row for row, _, _ in problems])
-    trades, rows = Trades(kind, index, discount, model, records[sound]), offset + rows[sound]
+    trades, rows = (
+        Trades(kind, index, discount, setting.models.get(model_name), records[sound], others),
+        offset + rows[sound],
+    )
     for broken, name, rule in product.faults(trades):
         for row in rows[broken].tolist():
             portfolio.fail(row, name, rule)
-    portfolio.groups.setdefault((kind, index, discount, model), []).append((trades, rows))
+    portfolio.groups.setdefault((kind, index, discount, model_name, *others.items()), []).append((trades, rows))
 
 
 def _required(shared: Mapping[str, str], column: str) -> str:
@@ -196,14 +205,16 @@ def _required(shared: Mapping[str, str], column: str) -> str:
     return shared[column]
 
 
-def _model(kind: str, stated: str | None, models: Mapping[str, object]) -> object:
-    name = stated or PRODUCTS[kind].default_model
-    if name is not None and name.lower() not in models:
+def _model_name(kind: str, stated: str | None, models: Mapping[str, object]) -> str:
+    """Empty for the market formula."""
+    name = (stated or PRODUCTS[kind].default_model or "").lower()
+    if name and name not in models:
         raise ValueError(f"{shown(name)} is not a model of this job; {suggest(name, models)}")
-    model = None if name is None or needs_no_model(kind) else models[name.lower()]
-    if find_engine(kind, model) is None:
+    if needs_no_model(kind):
+        return ""
+    if find_engine(kind, models.get(name)) is None:
         raise ValueError(f"the model {name} cannot value a {kind}")
-    return model
+    return name
 
 
 def _overridden(index: Index, kind: str, shared: Mapping[str, str], conventions: Conventions) -> Index:

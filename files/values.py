@@ -1,6 +1,5 @@
 """A book's values as the rows of `pv.csv`, and their totals."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..graphs.blocks import trades_touched
 from ..graphs.risk import Valuations
+from ..graphs.running import Runner
 from ..nodes.arrays import Bools, Floats, Ints, Texts
 from .inputs import Inputs
 from .outputs import Outcome, Pages
@@ -66,12 +67,12 @@ class Values:
     @cached_property
     def fx(self) -> Floats:
         """What a unit of each trade's currency is worth in the reporting one."""
-        quotes, fx = self.inputs.market.quotes, np.full(len(self.pv), np.nan)
+        fx = np.full(len(self.pv), np.nan)
         for currency, route in self.inputs.fx_routes.items():
-            fx[self.labels["currency"] == currency] = math.prod(quotes[name] ** power for name, power in route.items())
+            fx[self.labels["currency"] == currency] = self.inputs.quotes.fx_rate(route)
         return fx
 
-    def outcome(self, summed: Mapping[str, Floats]) -> Outcome:
+    def outcome(self, summed: Mapping[str, Floats], runner: Runner) -> Outcome:
         """With `pv.csv` and `totals.csv`. `summed` are further amounts for each trade, in its currency, to total."""
         columns, totals = self._columns(), self._totals({"pv": self.pv, **summed})
         variables = {name: ("trade", values) for name, values in columns.items()}
@@ -82,7 +83,7 @@ class Values:
         stated = {"as_of": str(job.as_of), "currency": job.currency, "complete": not self.failures}
         counts = {
             "trades": len(self.pv),
-            "trades_valued": int(self.valuations.valued.sum()),
+            "trades_valued": trades_touched(runner.computed.values()),
             "trades_failed": len(self.failures),
             "trades_with_warnings": len(self.warnings),
         }

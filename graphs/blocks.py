@@ -1,11 +1,12 @@
 """Cuts a book into blocks of like trades, each with a key made of exactly what its trades read."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..nodes.arrays import Bools, Ints, Texts
 from ..nodes.curves.fixings import Fixings
@@ -14,6 +15,7 @@ from ..nodes.engines.catalogue import find_engine
 from ..nodes.engines.engine import Engine
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Needs, Past, Resolved, Trades
+from .keys import digest
 from .market import MarketData
 from .node import Call, Node, content_key
 
@@ -24,6 +26,15 @@ class Book:
 
     ids: Texts
     groups: tuple[tuple[Trades, Ints], ...]
+
+    @cached_property
+    def fingerprints(self) -> NDArray[np.uint64]:
+        """Of each trade's product, conventions and terms: to tell people that it changed, and never for a key."""
+        hashes = np.zeros(len(self.ids), dtype=np.uint64)
+        for trades, rows in self.groups:
+            shared = np.uint64(int(digest(replace(trades, model=None, terms=trades.terms[:0]))[:16], 16))
+            hashes[rows] = pd.util.hash_pandas_object(pd.DataFrame(trades.terms), index=False).to_numpy() ^ shared
+        return hashes
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +69,11 @@ def engine_of(trades: Trades) -> Engine:
     engine = find_engine(trades.type, trades.model)
     assert engine is not None, "the reader of trades lets none through that has no engine"
     return engine
+
+
+def trades_touched(nodes: Iterable[Node]) -> int:
+    rows = [node.subject.rows for node in nodes if isinstance(node.subject, Block)]
+    return int(np.count_nonzero(np.bincount(np.concatenate(rows)))) if rows else 0
 
 
 def lay_out(book: Book, market: MarketData, with_scenarios: bool) -> Layout:
@@ -105,13 +121,13 @@ def _split(codes: Ints, low: int, high: int, size: int) -> Iterator[tuple[int, i
 
 def _block(trades: Trades, rows: Ints, market: MarketData) -> Block | str:
     """The block, or why there can be none."""
-    needs = PRODUCTS[trades.type].needs(trades, market.past.as_of)
+    needs = PRODUCTS[trades.type].needs(trades, market.past.cutoff)
     parts = tuple(sorted({need.part for need in needs.parts}))
     if missing := [f"[{part}]" for part in parts if part not in market.parts]:
         return f"it needs {' and '.join(missing)}, which the job does not define"
     quotes, reads = _reads(needs, len(trades), market)
     fixings = {name: market.past.fixings.get(name, Fixings()).since(first) for name, first in needs.fixings.items()}
-    past = Past(market.past.as_of, fixings)
+    past = replace(market.past, fixings=fixings)
     resolved = Node("resolved", content_key(trades, past), lambda: Call(_resolve, trades, past), stored=False)
     values = {market.names[quote]: market.values[quote] for quote in quotes.tolist()}
     key = content_key(resolved.key, [market.identities[part] for part in parts], values)

@@ -32,38 +32,44 @@ class Ladders:
         for block in blocks:
             chosen[block.quotes] = True
         self.bumped = np.flatnonzero(chosen & (self.size != 0))
-        quote = np.repeat(self.bumped, 2)
-        values = market.values[quote] + self.size[quote] * np.tile([1, -1], len(self.bumped))
-        self.market = MarketNodes(market, Scenarios(len(quote), np.arange(len(quote)), quote, values))
+        # Scenarios come in pairs, up and down: one for each quote, and a last one for all curve quotes together.
+        together = self.bumped[~self.is_vega[self.bumped]]
+        quote = np.repeat(np.append(self.bumped, together), 2)
+        pair = np.minimum(np.arange(len(quote)) // 2, len(self.bumped))
+        down = np.arange(len(quote)) % 2
+        values = market.values[quote] + self.size[quote] * (1 - 2 * down)
+        self.market = MarketNodes(market, Scenarios(2 * len(self.bumped) + 2, 2 * pair + down, quote, values))
 
     def node(self, block: Block) -> Node | None:
         has_bump = self.size[block.quotes] != 0
         quotes = block.quotes[has_bump]
 
         def call() -> Call:
-            scenarios = (2 * np.searchsorted(self.bumped, quotes)[:, None] + np.arange(2)).ravel()
-            wanted = partial(np.repeat, block.reads[:, has_bump], 2, axis=1)
+            pairs = np.append(np.searchsorted(self.bumped, quotes), len(self.bumped))
+            reads = np.column_stack([block.reads[:, has_bump], np.ones(len(block.rows), dtype=np.bool_)])
             names = np.array([self.market.market.names[quote] for quote in quotes], dtype=object)
             noise = NOISE * np.abs(block.trades["notional"])
+            scenarios, wanted = (2 * pairs[:, None] + np.arange(2)).ravel(), partial(np.repeat, reads, 2, axis=1)
             return block_call(_ladder, block, self.market, scenarios, wanted, names, noise)
 
-        return Node("ladder", content_key(block.key, self.size[quotes]), call) if len(quotes) else None
+        return Node("ladder", content_key(block.key, self.size[quotes]), call, subject=block) if len(quotes) else None
 
 
 def _ladder(engine: Engine, request: Request, quotes: Texts, noise: Floats) -> xr.Dataset:
     """The buckets that are not zero, trade after trade: `count[trade]` of them for each."""
     pv = revalue(engine, request)
     change = np.where(request.wanted[:, ::2], 0.5 * (pv[:, ::2] - pv[:, 1::2]), 0.0)
-    broken = ~np.isfinite(change)
+    broken, bumps = ~np.isfinite(change), [*quotes, "every curve quote"]
     failures = [
-        (trade, f"it has no value when {quotes[broken[trade].argmax()]} is bumped")
+        (trade, f"it has no value when {bumps[broken[trade].argmax()]} is bumped")
         for trade in np.flatnonzero(broken.any(axis=1)).tolist()
     ]
-    kept = (np.abs(change) > noise[:, None]) & ~broken
+    kept = ((np.abs(change) > noise[:, None]) & ~broken)[:, :-1]
     variables = {
         "name": ("quote", quotes),
         "count": ("trade", kept.sum(axis=1, dtype=np.int32)),
         "position": ("bucket", np.nonzero(kept)[1].astype(np.int32)),
-        "change": ("bucket", change[kept]),
+        "change": ("bucket", change[:, :-1][kept]),
+        "parallel": (("trade", "direction"), pv[:, -2:].copy()),
     }
     return xr.Dataset(variables, attrs={"failures": failures})

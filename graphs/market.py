@@ -70,6 +70,11 @@ class Scenarios:
         quote, scenario = np.nonzero(values != market.values[:, None])
         return cls(values.shape[1], scenario, quote, values[quote, scenario])
 
+    def only(self, scenarios: Ints) -> "Scenarios":
+        """The others keep their numbers, but change nothing."""
+        kept = np.isin(self.scenario, scenarios)
+        return Scenarios(self.count, self.scenario[kept], self.quote[kept], self.value[kept])
+
     def states(self, market: MarketData, quotes: Ints) -> tuple[Floats, Ints]:
         """The distinct values of the quotes as [quote, state], the job's own first, and each scenario's state."""
         distinct, row_of = np.unique(quotes, return_inverse=True)
@@ -126,6 +131,11 @@ class MarketNodes:
         )
         return view, [entry[0] for entry in entries], [entry[1] for entry in entries]
 
+    def open(self, cubes: Mapping[str, xr.Dataset]) -> Market:
+        """The unshifted market, from the cubes of its parts."""
+        view = self.call(list(cubes), np.array([-1]))[0]
+        return view.open([self.market.parts[name] for name in cubes], list(cubes.values()))
+
     def _entry(self, name: str) -> tuple[Node, Node, Ints]:
         """The part's definition, its cube, and the state of each scenario."""
         if name not in self._nodes:
@@ -138,7 +148,9 @@ class MarketNodes:
             def call() -> Call:
                 return Call(_build, definition, values, *self.call(part.upstream, example))
 
-            self._nodes[name] = definition, Node(part.kind, content_key(definition.key, values), call), state
+            novelty = "the market is needed under other bumps or scenarios" * (values.shape[1] > 1)
+            node = Node(part.kind, content_key(definition.key, values), call, subject=name, novelty=novelty)
+            self._nodes[name] = definition, node, state
         return self._nodes[name]
 
 

@@ -27,6 +27,12 @@ class Node:
     """Asked only if the store lacks the node, so what the store holds cuts off everything upstream."""
     stored: bool = True
     """A stored node yields a cube. Any other is a step on the way, which is cheaper to redo than to keep."""
+    subject: object = None
+    """What it is about, for counts and for `plan`: a block, or the name of a part of the market."""
+    novelty: str = ""
+    """Why the store may lack it although no input of its subject changed."""
+    stands_in: bool = False
+    """It names a stored entry that holds more than is wanted. If that is gone, its call gives just the wanted part."""
 
     @property
     def name(self) -> str:
@@ -39,8 +45,8 @@ def content_key(*content: object) -> str:
 
 def constant(value: object, key: str) -> Node:
     """An input that many tasks read, and that is sent to a cluster once."""
-    return Node("input", key, lambda: Call(_itself, value), stored=False)
+    return Node("input", key, lambda: Call(itself, value), stored=False)
 
 
-def _itself(value: object) -> object:
+def itself(value: object) -> object:
     return value

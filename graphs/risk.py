@@ -1,7 +1,6 @@
 """The jobs `price` and `risk`: which nodes they want, and how the blocks' cubes make the results of a book."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,17 +12,15 @@ from ..nodes.products.trades import Notes
 from .blocks import Block, Book, lay_out
 from .ladders import Ladders
 from .market import MarketData, MarketNodes
-from .node import Node
-from .running import Receiver, Runner, Slot
+from .running import Runner, Slot, Wanted
 from .sparse import Buckets, SparseRows
 from .valuation import calibration_node, cash_flow_node, notes_of, valuation_node
 
 
-@dataclass(frozen=True)
-class Wanted:
-    node: Node
-    receiver: Receiver
-    block: Block | None = None
+def built_market(market: MarketData, runner: Runner, kind: str) -> Market:
+    """The unshifted parts of one kind, computed now."""
+    nodes, names = MarketNodes(market), [name for name, part in market.parts.items() if part.kind == kind]
+    return nodes.open(dict(zip(names, runner.collect(map(nodes.node, names)), strict=True)))
 
 
 class Valuations:
@@ -39,48 +36,42 @@ class Valuations:
         self.parts: dict[str, xr.Dataset] = {}
         self.calibrations: dict[Block, xr.Dataset] = {}
         self.cash_flows: dict[Block, xr.Dataset] = {}
-        self.valued: Bools = np.zeros(len(book.ids), dtype=np.bool_)
-        """The trades that were not taken whole from the store."""
+        self.parallel: Floats = np.full((len(book.ids) * ladders, 2), np.nan)
+        """Values with every curve quote bumped up, and down."""
         self._ladders = Ladders(market, self.layout.scenario_blocks) if ladders else None
         self._buckets: dict[str, list[Buckets]] = {"delta": [], "vega": []}
         self._failures, self._warnings = dict(self.layout.failures), dict[int, str]()
         self._ladder_failures: dict[int, str] = {}
         self.wanted = list(self._wanted(cash_flows))
 
-    def run(self, runner: Runner) -> None:
-        runner.run((each.node, each.receiver) for each in self.wanted)
-        for each in self.wanted:
-            if each.block and each.node.kind in ("valuation", "ladder") and each.node.name in runner.computed:
-                self.valued[each.block.rows] = True
-
     @property
     def notes(self) -> Notes:
         return Notes(self._failures, self._warnings) | Notes(self._ladder_failures)
 
-    def built_market(self) -> Market:
-        names = sorted(self.parts)
-        view = self.nodes.call(names, np.array([-1]))[0]
-        return view.open([self.market.parts[name] for name in names], [self.parts[name] for name in names])
+    def failure(self, row: int) -> str | None:
+        return self._failures.get(row)
+
+    def ladder_quotes(self) -> dict[str, tuple[str, ...]]:
+        """The quotes of delta and of vega; nothing if they were not asked for."""
+        measures = self._buckets if self._ladders else ()
+        return {measure: tuple(self.market.names[i] for i in self._quotes(measure)) for measure in measures}
 
     def take_ladders(self, failed: Bools) -> dict[str, SparseRows]:
-        """Delta and vega, once; nothing if they were not asked for."""
-        if self._ladders is None:
-            return {}
-        columns = {measure: tuple(self.market.names[i] for i in self._quotes(measure)) for measure in self._buckets}
-        return {measure: SparseRows(pieces, columns[measure], failed) for measure, pieces in self._buckets.items()}
+        """It can be asked only once."""
+        return {name: SparseRows(self._buckets[name], quotes, failed) for name, quotes in self.ladder_quotes().items()}
 
     def _wanted(self, cash_flows: bool) -> Iterator[Wanted]:
         for name in sorted(self.market.parts):
-            yield Wanted(self.nodes.node(name), Slot(self.parts, name))
+            yield self.nodes.node(name), Slot(self.parts, name)
         for block in self.layout.blocks:
-            yield Wanted(valuation_node(block, self.nodes), partial(self._take_values, block.rows), block)
+            yield valuation_node(block, self.nodes), partial(self._take_values, block.rows)
             if node := calibration_node(block, self.nodes):
-                yield Wanted(node, Slot(self.calibrations, block), block)
+                yield node, Slot(self.calibrations, block)
             if cash_flows and (node := cash_flow_node(block, self.nodes)):
-                yield Wanted(node, Slot(self.cash_flows, block), block)
+                yield node, Slot(self.cash_flows, block)
         for block in self.layout.scenario_blocks:
             if self._ladders and (node := self._ladders.node(block)):
-                yield Wanted(node, partial(self._take_ladder, block.rows), block)
+                yield node, partial(self._take_ladder, block.rows)
 
     def _take_values(self, rows: Ints, cube: xr.Dataset) -> None:
         for name, variable in cube.variables.items():
@@ -104,4 +95,5 @@ class Valuations:
             if (is_own := np.isin(quotes, own)).any():
                 column = np.searchsorted(own, quotes).astype(np.int32)
                 pieces.append(Buckets(rows, count, column[position], change).where(is_own[position]))
+        self.parallel[rows] = cube.variables["parallel"].values
         self._ladder_failures.update(notes_of(cube, rows).failures)

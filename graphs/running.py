@@ -18,6 +18,7 @@ from .node import Call, Node
 
 Graph: TypeAlias = dict[str, Any]
 Receiver: TypeAlias = Callable[[xr.Dataset], None]
+Wanted: TypeAlias = tuple[Node, Receiver]
 
 
 class Executor(Protocol):
@@ -42,14 +43,17 @@ class Runner:
     store: Store | None = None
     executor: Executor = field(default_factory=Threads)
     progress: Callable[[int, int], None] = lambda done, total: None
-    computed: dict[str, str] = field(default_factory=dict)
-    """The kind of each stored node that was computed, by name."""
-    reused: dict[str, str] = field(default_factory=dict)
+    writes: bool = True
+    computed: dict[str, Node] = field(default_factory=dict)
+    """The stored nodes that were computed, by name."""
+    reused: dict[str, Node] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    _writable: bool = True
 
-    def run(self, wanted: Iterable[tuple[Node, Receiver]]) -> None:
-        """Give each node's cube to its receiver, one at a time and in no fixed order. Then the cube is let go."""
+    def run(self, wanted: Iterable[Wanted]) -> None:
+        """Give each node's cube to its receiver, one at a time and in no fixed order. Then the cube is let go.
+
+        A command calls this once, with all that it wants, so that `plan` sees all of it.
+        """
         receivers: dict[str, list[Receiver]] = {}
         nodes = {}
         for node, receiver in wanted:
@@ -64,7 +68,8 @@ class Runner:
         lock, total = threading.Lock(), len(pending)
 
         def finished(name: str, cube: xr.Dataset) -> None:
-            self.keep(name, cube)
+            if not pending[name].stands_in:
+                self.keep(name, cube)
             with lock:
                 self.computed[name] = pending.pop(name)
                 deliver(name, cube)
@@ -75,20 +80,21 @@ class Runner:
             self.executor(graph, list(pending), finished)
 
     def collect(self, nodes: Iterable[Node]) -> list[xr.Dataset]:
+        """For the few small nodes whose results are needed before the others can be named."""
         nodes = list(nodes)
         cubes = [xr.Dataset()] * len(nodes)
         self.run((node, Slot(cubes, i)) for i, node in enumerate(nodes))
         return cubes
 
-    def graph(self, nodes: Iterable[Node], found: Callable[[str, xr.Dataset], None]) -> tuple[Graph, dict[str, str]]:
-        """The tasks for whatever is not `found` in the store, and the kind of each one that is to be stored."""
+    def graph(self, nodes: Iterable[Node], found: Callable[[str, xr.Dataset], None]) -> tuple[Graph, dict[str, Node]]:
+        """The tasks for whatever is not `found` in the store, and those among them that are to be stored."""
         graph: Graph = {}
         pending = {}
 
         def visit(node: Node, is_input: bool) -> None:
             if node.name in graph:
                 return
-            if node.stored and (cube := self.load(node.kind, node.name)) is not None:
+            if node.stored and (cube := self.load(node)) is not None:
                 found(node.name, cube)
                 if is_input:
                     graph[node.name] = DataNode(node.name, cube)
@@ -98,36 +104,45 @@ class Runner:
                 visit(each, is_input=True)
             graph[node.name] = _task(node.name, call)
             if node.stored:
-                pending[node.name] = node.kind
+                pending[node.name] = node
 
         for node in nodes:
             visit(node, is_input=False)
         return graph, pending
 
-    def load(self, kind: str, name: str) -> xr.Dataset | None:
+    def load(self, node: Node) -> xr.Dataset | None:
+        cube = self.read(node.name)
+        if cube is not None and node.name not in self.computed:
+            self.reused[node.name] = node
+        return cube
+
+    def read(self, name: str, only: str | None = None) -> xr.Dataset | None:
+        """An entry of the store, or one variable of it. A damaged entry is as good as none."""
         if self.store is None or name not in self.store.names:
             return None
         try:
-            cube = self.store.read(name)
+            return self.store.read(name, only, count_as_use=self.writes)
         except DamagedError as error:
             self.store.names.discard(name)
-            self.warnings.append(f"store entry {name} was not used: {error}")
+            if len(self.warnings) < 5:
+                self.warnings.append(f"store entry {name} was not used: {error}")
             return None
-        if name not in self.computed:
-            self.reused[name] = kind
-        return cube
 
     def keep(self, name: str, cube: xr.Dataset) -> None:
         """The store is only a cache, so a run goes on when it cannot be written to."""
-        if self.store is not None and self._writable:
+        if self.store is not None and self.writes:
             try:
                 self.store.write(name, cube)
             except OSError as error:
-                self._writable = False
-                self.warnings.append(f"the store cannot be written to, so this run was not kept in it: {error}")
+                if self.writes:
+                    self.writes = False
+                    self.warnings.append(f"the store cannot be written to, so this run was not kept in it: {error}")
 
     def counts(self) -> Mapping[str, Mapping[str, int]]:
-        computed, reused = Counter(self.computed.values()), Counter(self.reused.values())
+        computed, reused = (
+            Counter(node.kind for name, node in nodes.items() if not (node.stands_in and name in self.computed))
+            for nodes in (self.computed, self.reused)
+        )
         return {kind: {"computed": computed[kind], "reused": reused[kind]} for kind in sorted(computed | reused)}
 
 
@@ -140,6 +155,11 @@ class Slot:
 
     def __call__(self, cube: xr.Dataset) -> None:
         self.holder[self.place] = cube
+
+
+def other_code(who: str) -> InputError:
+    advice = "install the same rategraph, numpy, scipy and numba on both"
+    return InputError(f"{who} runs other code than this process; {advice}")
 
 
 def _task(name: str, call: Call) -> Task:
@@ -156,9 +176,3 @@ def _on_same_code(fingerprint: str, function: Callable[..., object], *arguments:
     if fingerprint != code_fingerprint():
         raise other_code("a worker")
     return function(*arguments)
-
-
-def other_code(who: str) -> InputError:
-    return InputError(
-        f"{who} runs other code than this process; install the same rategraph, numpy, scipy and numba on both"
-    )

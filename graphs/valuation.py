@@ -71,7 +71,9 @@ class Everything:
 
 def _node(kind: str, function: Callable[..., xr.Dataset], block: Block, market: MarketNodes, *others: object) -> Node:
     wanted = Everything(len(block.rows))
-    return Node(kind, block.key, lambda: block_call(function, block, market, _UNSHIFTED, wanted, *others))
+    return Node(
+        kind, block.key, lambda: block_call(function, block, market, _UNSHIFTED, wanted, *others), subject=block
+    )
 
 
 def calibration_node(block: Block, market: MarketNodes) -> Node | None:
@@ -101,6 +103,7 @@ def _value(engine: Engine, request: Request, calibration: xr.Dataset | None) -> 
     pv = valuation.pv[:, 0]
     unexplained = dict.fromkeys(np.flatnonzero(~np.isfinite(pv)).tolist(), "its value is not a finite number")
     notes = request.trades.notes | valuation.notes | Notes(unexplained)
+    pv[list(notes.failures)] = np.nan
     measures = {name: ("trade", values) for name, values in {"pv": pv, **valuation.measures}.items()}
     return xr.Dataset(
         measures, attrs={"failures": sorted(notes.failures.items()), "warnings": sorted(notes.warnings.items())}

@@ -14,6 +14,7 @@ import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import fsspec
 import xarray as xr
@@ -51,29 +52,37 @@ class Store:
         return {path.rpartition("/")[2].removesuffix(".json") for path in paths if path.endswith(".json")}
 
     def write(self, name: str, cube: xr.Dataset) -> None:
-        writer = secrets.token_hex(6)
+        """Raises `OSError`, and then leaves the entry as it was or absent."""
+        writer, files = secrets.token_hex(6), dict(encode(cube))
         group = f"{self.cubes}/{name}.{writer}.zarr"
-        checksums, size = {}, 0
+        checksums = {path: zlib.crc32(content) for path, content in files.items()}
+        size = sum(map(len, files.values()))
+        text = json.dumps({"format": FORMAT, "name": name, "writer": writer, "size": size, "checksums": checksums})
+        unused = group
         try:
-            for path, content in encode(cube):
-                self._put(f"{group}/{path}", content)
-                checksums[path], size = zlib.crc32(content), size + len(content)
-            marker = {"format": FORMAT, "name": name, "writer": writer, "size": size, "checksums": checksums}
-            text = json.dumps(marker)
-            self._put(self.marker_path(name), f'{{"entry": {text}, "checksum": {zlib.crc32(text.encode())}}}'.encode())
-        except OSError:
-            with suppress(OSError):
-                self.fs.rm(group, recursive=True)
-            raise
+            self._put({f"{group}/{path}": content for path, content in files.items()})
+            replaced = ""
+            with suppress(DamagedError):
+                replaced = self.marker(name).group
+            self._put(
+                {self.marker_path(name): f'{{"entry": {text}, "checksum": {zlib.crc32(text.encode())}}}'.encode()}
+            )
+            unused = replaced
+        finally:
+            if unused:
+                with suppress(Exception):
+                    self.fs.rm(unused, recursive=True)
         self.names.add(name)
 
-    def read(self, name: str) -> xr.Dataset:
+    def read(self, name: str, only: str | None = None, count_as_use: bool = True) -> xr.Dataset:
+        """The whole cube, or `only` one variable."""
         marker = self.marker(name)
-        cube = decode(lambda path: self.checked(marker, path) if path in marker.checksums else None)
-        if self.is_local:
+        chunks = [path for path in marker.checksums if not path.endswith("zarr.json")]
+        files = self.checked(marker, ["zarr.json", *(path for path in chunks if only in (None, path.split("/")[0]))])
+        if self.is_local and count_as_use and only is None:
             with suppress(OSError):
                 os.utime(self.marker_path(name))  # Pruning goes by the last use.
-        return cube
+        return decode(files, only)
 
     def marker_path(self, name: str) -> str:
         return f"{self.markers}/{name}.json"
@@ -85,20 +94,27 @@ class Store:
             intact = zlib.crc32(json.dumps(entry).encode()) == content["checksum"]
             if intact and entry["name"] == name and re.fullmatch("[0-9a-f]+", entry["writer"]):
                 return Marker(f"{self.cubes}/{name}.{entry['writer']}.zarr", entry["checksums"], entry["size"])
-        except (OSError, ValueError, KeyError, TypeError):
+        except Exception:  # Each remote file system has errors of its own.
             pass
         raise DamagedError("its marker is missing or damaged")
 
-    def checked(self, marker: Marker, path: str) -> bytes:
-        try:
-            content: bytes = self.fs.cat_file(f"{marker.group}/{path}")
-        except OSError:
-            raise DamagedError(f"{path} is missing") from None
-        if zlib.crc32(content) != marker.checksums[path]:
-            raise DamagedError(f"{path} does not match its checksum")
-        return content
+    def checked(self, marker: Marker, paths: list[str]) -> dict[str, bytes]:
+        whole = [f"{marker.group}/{path}" for path in paths]
+        contents = self.fs.cat_ranges(whole, [None] * len(whole), [None] * len(whole), on_error="return")
+        for path, content in zip(paths, contents, strict=True):
+            if not isinstance(content, bytes):
+                raise DamagedError(f"{path} is missing")
+            if zlib.crc32(content) != marker.checksums[path]:
+                raise DamagedError(f"{path} does not match its checksum")
+        return dict(zip(paths, contents, strict=True))
 
-    def _put(self, path: str, content: bytes) -> None:
+    def _put(self, files: dict[str, bytes]) -> None:
         if self.is_local:
-            self.fs.makedirs(path.rpartition("/")[0], exist_ok=True)
-        self.fs.pipe_file(path, content)
+            for path, content in files.items():
+                Path(path).parent.mkdir(parents=True, exist_ok=True)
+                Path(path).write_bytes(content)
+            return
+        try:
+            self.fs.pipe(files)
+        except Exception as error:
+            raise OSError(str(error)) from error

@@ -5,7 +5,7 @@ writes the few data types that cubes hold in about a millisecond; zarr and xarra
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
 
@@ -40,15 +40,17 @@ def encode(cube: xr.Dataset) -> Iterator[tuple[str, bytes]]:
     yield "zarr.json", json.dumps(group).encode()
 
 
-def decode(files: Callable[[str], bytes | None]) -> xr.Dataset:
-    """The inverse of `encode`. `files` gives None for a chunk of zeros, which was never written."""
-    group = json.loads(files("zarr.json") or b"")
+def decode(files: Mapping[str, bytes], only: str | None = None) -> xr.Dataset:
+    """The inverse of `encode`, for all variables or `only` one. A chunk of zeros has no file."""
+    group = json.loads(files["zarr.json"])
     variables: dict[str, Any] = {}
     for name, array in group["consolidated_metadata"]["metadata"].items():
+        if only not in (None, name):
+            continue
         shape, chunk = tuple(array["shape"]), tuple(array["chunk_grid"]["configuration"]["chunk_shape"])
         values = np.zeros(shape, dtype=object if array["data_type"] == "string" else array["data_type"])
         for path, region in _chunks(shape, chunk):
-            if (content := files(f"{name}/{path}")) is not None:
+            if (content := files.get(f"{name}/{path}")) is not None:
                 raw = _ZSTD.decode(content)
                 whole = VLenUTF8().decode(raw) if values.dtype == object else np.frombuffer(raw, values.dtype)
                 target = values[region] if shape else values
@@ -57,7 +59,8 @@ def decode(files: Callable[[str], bytes | None]) -> xr.Dataset:
             variables[name] = (array["dimension_names"], values.astype("datetime64[D]"), {})
         else:
             variables[name] = (array["dimension_names"], values, array["attributes"])
-    labels = {name: variables.pop(name) for name in group["attributes"].pop("coordinates", "").split()}
+    names = group["attributes"].pop("coordinates", "").split()
+    labels = {name: variables.pop(name) for name in names if name in variables}
     return xr.Dataset(variables, labels, group["attributes"])
 
 

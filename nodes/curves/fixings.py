@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Days, Floats
+from ..dates.day_counts import year_fraction
+from ..dates.indices import Index
+from .curve import Curve
 
 
 @dataclass(frozen=True)
@@ -23,3 +26,15 @@ class Fixings:
     def since(self, first: int) -> "Fixings":
         kept = self.days >= first
         return Fixings(self.days[kept], self.values[kept])
+
+    def updated(self, newer: "Fixings") -> "Fixings":
+        days, first = np.unique(np.append(newer.days, self.days), return_index=True)
+        return Fixings(days, np.append(newer.values, self.values)[first])
+
+    def projected(self, index: Index, curve: Curve, first: int, end: int) -> "Fixings":
+        """With the forwards of a curve of one scenario on the days from `first` to before `end` that have none."""
+        days = index.fixing_calendar.open_days(first, end - 1)
+        start = index.fixing_calendar.advance(days, index.fixing_lag)
+        maturity = index.maturity(start)
+        growth = (curve.discount(start) / curve.discount(maturity))[:, 0]
+        return Fixings(days, (growth - 1) / year_fraction(index.day_count, start, maturity)).updated(self)

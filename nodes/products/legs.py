@@ -27,10 +27,10 @@ class Leg:
     notes: Notes
 
 
-def unpaid(periods: Periods, index: Index, as_of: int) -> tuple[Periods, Days]:
-    """The periods that pay after `as_of`, and their payment dates."""
+def unpaid(periods: Periods, index: Index, cutoff: int) -> tuple[Periods, Days]:
+    """The periods that pay after the cutoff, and their payment dates."""
     pay = index.calendar.advance(periods.end, index.payment_lag)
-    live = pay > as_of
+    live = pay > cutoff
     return (periods, pay) if live.all() else (periods[live], pay[live])
 
 

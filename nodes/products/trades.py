@@ -42,6 +42,8 @@ class Trades:
     """The model's parameters, or None for the market formula."""
     terms: NDArray[np.void]
     """One record for each trade, with a field for each of the product's terms."""
+    others: Mapping[str, Index] = field(default_factory=dict)
+    """The further indices that the trades name, by column."""
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -59,6 +61,13 @@ class Past:
 
     as_of: int
     fixings: Mapping[str, Fixings]
+    rolled_from: int | None = None
+    """An earlier valuation date, if what was paid or could be exercised since then is still to count."""
+
+    @property
+    def cutoff(self) -> int:
+        """Payments and exercise dates after this day count. Those up to `as_of` fall due on it, undiscounted."""
+        return self.as_of if self.rolled_from is None else self.rolled_from
 
     def of(self, index: Index) -> Fixings:
         return self.fixings.get(index.name) or Fixings()
@@ -105,7 +114,11 @@ class Product:
     faults: Callable[[Trades], Iterator[Fault]]
     """Trades with a fault never reach `needs` or `resolve`."""
     needs: Callable[[Trades, int], Needs]
-    """Given `as_of`. Planning calls it for every block, so it must be cheap."""
+    """Given the cutoff of `Past`. Planning calls it for every block, so it must be cheap."""
     resolve: Callable[[Trades, Past], Resolved]
     resolves_to: type
     default_model: str | None = None
+    other_indices: tuple[str, ...] = ()
+    """Columns that may name further indices."""
+    quanto: bool = False
+    """Whether the column `currency` may name another than the index's, in which the trade then pays."""

@@ -58,12 +58,12 @@ def swap_periods(trades: Trades, months: int) -> Periods:
 def swap_legs(trades: Trades, past: Past, notional: Floats, rate: Floats) -> tuple[Leg, Leg]:
     """The fixed and the floating leg of swaps that pay the fixed rate on `notional[trade]`."""
     index = trades.index
-    periods, pay = unpaid(swap_periods(trades, index.fixed_frequency), index, past.as_of)
+    periods, pay = unpaid(swap_periods(trades, index.fixed_frequency), index, past.cutoff)
     fixed = fixed_leg(
         periods, pay, -notional[periods.trade], rate[periods.trade], index.fixed_day_count, trades.discount
     )
     if index.float_frequency != index.fixed_frequency:
-        periods, pay = unpaid(swap_periods(trades, index.float_frequency), index, past.as_of)
+        periods, pay = unpaid(swap_periods(trades, index.float_frequency), index, past.cutoff)
     spread = trades["spread"][periods.trade]
     return fixed, floating_leg(periods, pay, notional[periods.trade], spread, index, trades.discount, past)
 
@@ -83,17 +83,17 @@ def swap_faults(trades: Trades) -> Iterator[Fault]:
     yield crossed, "last_regular", "it must not come before first_regular"
 
 
-def swap_needs(trades: Trades, as_of: int) -> Needs:
+def swap_needs(trades: Trades, cutoff: int) -> Needs:
     """From just before the start to the last payment, or to the end of an index period that starts at the end."""
     index = trades.index
     start, end = (index.calendar.adjust(trades[term], index.roll) for term in ("start", "end"))
-    first = np.maximum(index.fixing_calendar.adjust(start, "preceding"), as_of)
+    first = np.maximum(index.fixing_calendar.adjust(start, "preceding"), cutoff)
     paid = index.calendar.advance(end, index.payment_lag)
     projected = end if index.is_overnight else add_months(end, index.tenor.months, to_month_end=True) + 10
-    live = np.flatnonzero(paid > as_of)
+    live = np.flatnonzero(paid > cutoff)
     curves = ((trades.discount, paid), (index.name, projected))
     parts = tuple(Need(part_name(Curve, name), live, first[live], last[live]) for name, last in curves)
-    first_fixing = index.fixing_calendar.advance(start[live], -index.fixing_lag - 1).min(initial=as_of + 1)
+    first_fixing = index.fixing_calendar.advance(start[live], -index.fixing_lag - 1).min(initial=cutoff + 1)
     return Needs(parts, {index.name: int(first_fixing)})
 
 
@@ -112,7 +112,7 @@ def _resolve_fras(trades: Trades, past: Past) -> Linear:
     index = trades.index
     start, end = (index.calendar.adjust(trades[term], index.roll) for term in ("start", "end"))
     pay = index.calendar.adjust(start, "following")
-    live = np.flatnonzero(pay > past.as_of)
+    live = np.flatnonzero(pay > past.cutoff)
     periods = Periods(live, start[live], end[live])
     rates = term_rates(periods, index, past)
     notional = (trades["side"] * trades["notional"])[live]

@@ -21,7 +21,7 @@ POSITION = Term("position", "choice", default=1, choices={"long": 1, "short": -1
 
 @dataclass(frozen=True)
 class Exercises:
-    """The exercise dates after `as_of`, sorted by trade and date, each with the swap that it starts."""
+    """The exercise dates after the cutoff, sorted by trade and date, each with the swap that it starts."""
 
     trade: Ints
     date: Days
@@ -95,24 +95,24 @@ def _sum_to_maturity(trade: Ints, values: Floats) -> Floats:
     return values
 
 
-def _exercises(trades: Trades, as_of: int, trade: Ints, date: Days, start: Days) -> Exercises:
+def _exercises(trades: Trades, cutoff: int, trade: Ints, date: Days, start: Days) -> Exercises:
     end = trades.index.calendar.adjust(trades["end"], trades.index.roll)[trade]
     months = np.floor((end - start) * (12 / 365.25) + 0.5).astype(np.int64)
-    live = date > as_of
+    live = date > cutoff
     return Exercises(trade[live], date[live], start[live], months[live])
 
 
-def _european_exercises(trades: Trades, as_of: int) -> Exercises:
+def _european_exercises(trades: Trades, cutoff: int) -> Exercises:
     index = trades.index
     start = index.calendar.adjust(trades["start"], index.roll)
     date = np.where(trades["expiry"] == NO_DATE, index.calendar.advance(start, -index.spot_lag), trades["expiry"])
-    return _exercises(trades, as_of, np.arange(len(trades)), date, start)
+    return _exercises(trades, cutoff, np.arange(len(trades)), date, start)
 
 
-def _bermudan_exercises(trades: Trades, as_of: int) -> Exercises:
+def _bermudan_exercises(trades: Trades, cutoff: int) -> Exercises:
     periods = swap_periods(trades, trades.index.fixed_frequency)
     date = trades.index.calendar.advance(periods.start, -trades.index.spot_lag)
-    return _exercises(trades, as_of, periods.trade, date, periods.start)
+    return _exercises(trades, cutoff, periods.trade, date, periods.start)
 
 
 def _european_faults(trades: Trades) -> Iterator[Fault]:
@@ -121,18 +121,19 @@ def _european_faults(trades: Trades) -> Iterator[Fault]:
     yield trades["expiry"] > start, "expiry", "the expiry must not come after the start of the swap"
 
 
-def _needs(schedule: Callable[[Trades, int], Exercises], trades: Trades, as_of: int) -> Needs:
-    needs = swap_needs(trades, as_of)
+def _needs(schedule: Callable[[Trades, int], Exercises], trades: Trades, cutoff: int) -> Needs:
+    needs = swap_needs(trades, cutoff)
     if not getattr(trades.model, "reads_vols", True):
         return needs
-    exercises = schedule(trades, as_of)
+    exercises = schedule(trades, cutoff)
     name = part_name(SwaptionVols, trades.index.name)
     vols = Need(name, exercises.trade, exercises.date, exercises.date, exercises.months)
     return replace(needs, parts=(*needs.parts, vols))
 
 
 def _resolve(schedule: Callable[[Trades, int], Exercises], trades: Trades, past: Past) -> Swaptions:
-    exercises = schedule(trades, past.as_of)
+    exercises = schedule(trades, past.cutoff)
+    exercises = replace(exercises, date=np.maximum(exercises.date, past.as_of))
     ones = np.ones(len(trades))
     fixed, floating = swap_legs(trades, past, ones, -ones)
     spread = floating.accrual * trades["spread"][floating.periods.trade]

@@ -1,0 +1,22 @@
+"""Runs every benchmark, or those named: `python benchmarks/run.py swap_ladder`. Keep the machine quiet meanwhile.
+
+A benchmark is a file `bench_NAME.py` with a function `main(folder)`, which is given an empty folder to work in.
+"""
+
+import importlib
+import sys
+import tempfile
+from pathlib import Path
+
+from harness import SHARED
+
+if __name__ == "__main__":
+    known = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
+    if unknown := [name for name in sys.argv[1:] if name not in known]:
+        sys.exit(f"there is no benchmark {unknown[0]}; choose from {', '.join(known)}")
+    if not (SHARED / "data").is_dir():
+        sys.exit("the benchmarks run on real market data: set RATEGRAPH_REFERENCE_DIR")
+    for name in sys.argv[1:] or known:
+        print(f"== {name}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            importlib.import_module(f"bench_{name}").main(Path(folder))

@@ -1,0 +1,140 @@
+"""The command `explain`: the P&L between two dates' jobs, split into its causes by one revaluation after another."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..graphs.market import MarketData
+from ..graphs.risk import Valuations
+from ..nodes.arrays import Floats, Ints, Texts
+from ..nodes.curves.fixings import Fixings
+from ..nodes.errors import InputError
+from ..nodes.products.trades import Past
+from .inputs import Inputs, read_inputs
+from .job import Job, JobFile
+from .market import define_market, first_fixings
+from .outputs import Outcome
+from .quotes import quote_key, read_fixings
+from .report import Summary
+from .session import Session
+from .values import Grouping, Values
+
+CAUSES = ("carry", "rates", "vols", "fx", "new", "ended", "amended", "remainder")
+
+
+def explain_pnl(session: Session, earlier_job: Job) -> Outcome:
+    """The session's own job is the later one."""
+    with session.timed("read"):
+        before, after = read_inputs(session, earlier_job), read_inputs(session)
+        if before.job.currency != after.job.currency or before.setting.as_of > after.setting.as_of:
+            place = JobFile.of(after.job).place()
+            raise InputError(f"{place}: the second job must have the first one's currency, and no earlier as_of")
+    with session.timed("plan"):
+        markets = _steps(before, after, session.notes)
+        steps = [*(Valuations(before.book, market) for market in markets), Valuations(after.book, after.market)]
+    with session.timed("compute"), before.quotes.traced():
+        session.runner.run(wanted for step in steps for wanted in step.wanted)
+    with session.timed("collect"):
+        values = [*(Values(before, step) for step in steps[:-1]), Values(after, steps[-1])]
+        return _outcome(before, after, values)
+
+
+def _steps(before: Inputs, after: Inputs, notes: list[str]) -> list[MarketData]:
+    """The first market; then on the later date; with the later rates; with the later vols; less what was paid."""
+    old, as_of = before.market.past, after.setting.as_of
+    newer = read_fixings(after.fixings, first_fixings(before.book, before.setting), as_of)
+    fixings = {name: old.fixings.get(name, Fixings()).updated(each) for name, each in newer.items()}
+    markets = [before.market, define_market(before.job, before.setting, before.quotes, Past(as_of, fixings, old.as_of))]
+    later = {quote_key(name): value for name, value in after.market.quotes.items()}
+    for kind in ("curve", "volatility"):
+        names = [name for part in before.market.parts.values() if part.kind == kind for name in part.bumps]
+        moved = {name: later[quote_key(name)] for name in names if quote_key(name) in later}
+        if gone := [name for name in names if name not in moved]:
+            notes.append(
+                f"the second job lacks {len(gone)} quotes, such as {gone[0]}; their moves are in the remainder"
+            )
+        markets.append(replace(markets[-1], quotes={**markets[-1].quotes, **moved}))
+    return [*markets, replace(markets[-1], past=Past(as_of, fixings))]
+
+
+def _outcome(before: Inputs, after: Inputs, values: list[Values]) -> Outcome:
+    first, last = values[0], values[-1]
+    old, new = _pairs(before.book.ids, after.book.ids)
+    is_new, has_ended = old < 0, new < 0
+    is_amended = ~is_new & ~has_ended & (_at(before.book.fingerprints, old, 0) != _at(after.book.fingerprints, new, 0))
+    start, rolled, with_rates, with_vols, left = (_at(each.pv, old, 0.0) for each in values[:-1])
+    fx_before, fx_after = _at(first.fx, old, 0.0), _at(_later_fx(before, after), old, 0.0)
+    end = _at(last.pv * last.fx, new, 0.0)
+    rest = end - left * fx_after
+    amounts: dict[str, Floats] = {
+        "pv_before": start * fx_before,
+        "pv_after": end,
+        "paid": (with_vols - left) * fx_after,
+        "carry": (rolled - start) * fx_before,
+        "rates": (with_rates - rolled) * fx_before,
+        "vols": (with_vols - with_rates) * fx_before,
+        "fx": with_vols * (fx_after - fx_before),
+        "new": rest * is_new,
+        "ended": rest * has_ended,
+        "amended": rest * is_amended,
+        "remainder": rest * ~(is_new | has_ended | is_amended),
+    }
+    amounts["pnl"] = end + amounts["paid"] - amounts["pv_before"]
+
+    message = np.full(len(old), "", dtype=object)
+    message[np.isnan(fx_after)] = "the second job has no FX spot for its currency"
+    for each in reversed(values):
+        rows = new if each is last else old
+        for row in np.flatnonzero(_at(each.failed, rows, False)).tolist():
+            message[row] = each.failures[rows[row]]
+    failed = message != ""
+    amounts = {name: np.where(failed, np.nan, amount) for name, amount in amounts.items()}
+    labels = {
+        name: np.where(has_ended, _at(column, old, ""), _at(last.labels[name], new, ""))
+        for name, column in first.labels.items()
+    }
+    named = {"trade": labels["id"]} | {name: labels[name] for name in ("type", "currency", "book", "counterparty")}
+    columns = amounts | {"status": np.where(failed, "failed", "ok").astype(object), "message": message}
+
+    grouping = Grouping.of(labels)
+    groups = {"by": grouping.by, "name": grouping.name}
+    totals = {name: grouping.total(amount) for name, amount in amounts.items()} | {
+        "complete": grouping.count(failed) == 0
+    }
+    stated = {"before": str(before.job.as_of), "as_of": str(after.job.as_of), "currency": after.job.currency}
+    cube = xr.Dataset(
+        {name: ("trade", column) for name, column in columns.items()}
+        | {f"total_{name}": ("group", column) for name, column in totals.items()},
+        {name: ("trade", column) for name, column in named.items()}
+        | {f"group_{name}": ("group", column) for name, column in groups.items()},
+        stated | {"complete": not failed.any()},
+    )
+    title = f"P&L in {after.job.currency} from {before.job.as_of} to {after.job.as_of}" + " (incomplete)" * bool(
+        failed.any()
+    )
+    summary = Summary(title, ("cause", "amount"), [(name, round(totals[name][0])) for name in (*CAUSES, "pnl")])
+    outcome = Outcome(cube, {}, [summary], dict(cube.attrs) | {"trades": len(old)}, failed=int(failed.sum()))
+    outcome.tables = {"explain.csv": lambda: [named | columns], "explain_totals.csv": lambda: [groups | totals]}
+    return outcome
+
+
+def _pairs(earlier: Texts, later: Texts) -> tuple[Ints, Ints]:
+    """Each trade's row in the two books, or -1: the earlier book in its order, then the new trades."""
+    row_of = {name: row for row, name in enumerate(later.tolist())}
+    added = np.flatnonzero(~pd.Index(later, dtype=object).isin(earlier))
+    kept = np.array([row_of.get(name, -1) for name in earlier.tolist()], dtype=np.int64)
+    return np.append(np.arange(len(earlier)), np.full(len(added), -1)), np.append(kept, added)
+
+
+def _at(column: np.ndarray, rows: Ints, absent: object) -> np.ndarray:
+    return np.append(column, np.array([absent], dtype=column.dtype))[rows]
+
+
+def _later_fx(before: Inputs, after: Inputs) -> Floats:
+    fx = np.full(len(before.book.ids), np.nan)
+    for currency in before.fx_routes:
+        if (route := after.quotes.fx_route(currency, str(after.job.currency))) is not None:
+            fx[before.portfolio.labels["currency"] == currency] = after.quotes.fx_rate(route)
+    return fx

@@ -1,0 +1,44 @@
+"""The commands' results by trade as dask-backed cubes. They read the store but do not write to it."""
+
+from contextlib import ExitStack
+
+import numpy as np
+import xarray as xr
+
+from ..graphs.lazy import lazy_ladder, lazy_pnl, lazy_values
+from ..graphs.risk import Valuations
+from ..nodes.errors import InputError
+from .inputs import read_inputs
+from .job import Job
+from .risk import LADDER_DIMENSIONS
+from .scenarios import plan_scenarios
+from .session import Options, Session
+from .values import Values
+
+
+def lazy_cube(command: str, job: Job, options: Options) -> tuple[xr.Dataset, list[str]]:
+    """The cube, and the notes on the job."""
+    if any(each is not None for each in (options.out, options.threads, options.workers, options.scheduler)):
+        raise InputError("lazy results take no option but store: dask's own `compute` says where they run")
+    session = Session(job, options, ExitStack())
+    runner, variables, labels = session.runner, {}, {}
+    runner.writes = False
+    if command == "scenarios":
+        inputs, stresses, pnl = plan_scenarios(session)
+        valuations, labels["scenario"] = pnl.base, np.array(stresses.names, dtype=object)
+        variables["pnl"] = xr.Variable(("scenario", "trade"), lazy_pnl(valuations, pnl.variants, runner))
+    else:
+        inputs = read_inputs(session)
+        valuations = Valuations(inputs.book, inputs.market, ladders=command == "risk")
+    for measure, quotes in valuations.ladder_quotes().items():
+        labels[LADDER_DIMENSIONS[measure]] = np.array(quotes, dtype=object)
+        variables[measure] = xr.Variable(("trade", LADDER_DIMENSIONS[measure]), lazy_ladder(valuations, quotes, runner))
+    values, pv = Values(inputs, valuations), lazy_values(valuations, runner)
+    variables |= {"pv": xr.Variable("trade", pv), "pv_report": xr.Variable("trade", pv * values.fx)}
+    variables["failed"] = xr.Variable("trade", np.isnan(pv))
+    by_trade = {name: ("trade", values.labels[name]) for name in ("type", "currency", "book", "counterparty")}
+    cube = xr.Dataset(variables, {"trade": inputs.book.ids, **labels, **by_trade})
+    unread = [f"{len(values.failures)} of the trades cannot be valued; a run that is not lazy says why"]
+    return cube.assign_attrs(as_of=str(job.as_of), currency=job.currency), session.notes + unread * bool(
+        values.failures
+    )
