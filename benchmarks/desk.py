@@ -15,10 +15,10 @@ INDICES = ("USD-SOFR", "EUR-ESTR", "EUR-EURIBOR-3M")
 
 
 def swaps(count, seed=1):
-    """Up to 30 years. The market has few fixings, so a seasoned swap's current period began in March to May."""
+    """Up to 30 years. The market has few fixings, so seasoned swaps are on SOFR and roll in March to May."""
     trades = random_trades(count, "swap", seed, AS_OF, indices=INDICES, longest=31)
     start, end = pd.to_datetime(trades.start), pd.to_datetime(trades.end)
-    is_fixed = (trades["index"] != INDICES[2]) & (start.dt.month == end.dt.month) & end.dt.month.between(3, 5)
+    is_fixed = (trades["index"] == "USD-SOFR") & (start.dt.month == end.dt.month) & end.dt.month.between(3, 5)
     late = (start < pd.Timestamp(AS_OF) + pd.Timedelta(days=7)) & ~is_fixed
     for column, days in (("start", start), ("end", end)):
         trades[column] = days.mask(late, days + pd.DateOffset(years=5)).dt.strftime("%Y-%m-%d")
