@@ -74,12 +74,24 @@ class Table:
         return filled  # type: ignore[return-value]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Document(Table):
+    """A file of trades with a structure of its own, which its reader parses. As a table, it has no rows."""
+
+    suffix: str
+    text: str
+
+
 def column_name(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", text.lower().lstrip("#").strip())
 
 
 def read_table(source: Source, role: str) -> Table:
     """Without empty rows and lines that start with `#`. A DataFrame's first row is its header."""
+    if role == "trades" and isinstance(source, Path) and source.suffix.lower() in (".toml", ".json", ".xml"):
+        text, none = read_text(source), np.empty(0, dtype=np.int64)
+        checksum, cells = hashlib.sha256(text.encode()).hexdigest(), pa.array([], pa.large_string())
+        return Document(str(source), checksum, cells, none, none, none, suffix=source.suffix.lower(), text=text)
     table = _from_frame(source, role) if isinstance(source, pd.DataFrame) else _from_text(read_text(source), source)
     return table[table.filled_from(0)]
 
