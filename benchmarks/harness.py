@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -34,6 +35,7 @@ def rategraph(command, job, *options, repeats=1):
     arguments += [] if "--store" in options else ["--no-store"]
     runs = []
     for _ in range(repeats):
+        shutil.rmtree(out, ignore_errors=True)
         # A child's peak memory starts from its parent's, so a small process stands between the two.
         measured = subprocess.run([sys.executable, __file__, *map(str, arguments)], check=True, stdout=subprocess.PIPE)
         runs.append(Run(*json.loads(measured.stdout), json.loads((out / "run.json").read_text())))

@@ -1,6 +1,9 @@
 """Runs a command for a person: a progress bar, a summary, and an exit status."""
 
+import atexit
+import gc
 import re
+import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -40,8 +43,9 @@ def run_command(
     context: typer.Context, work: "Callable[[Session], Outcome] | None" = None, **arguments: object
 ) -> None:
     """Takes the job and the shared options from the context, and by default the work from the command's name."""
-    from ..files.commands import WORK
-    from ..files.session import run
+    with _permanent():
+        from ..files.commands import WORK
+        from ..files.session import run
 
     given, name = context.params, str(context.command.name)
     with refusals(), _progress_bar(hidden=given["quiet"]) as progress:
@@ -114,3 +118,18 @@ def _progress_bar(hidden: bool) -> Iterator[Callable[[int, int], None]]:
     with Progress(*columns, console=console, transient=True, disable=hidden or not console.is_terminal) as bar:
         task = bar.add_task("Computing", total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def _permanent() -> Iterator[None]:
+    """Libraries load objects that live to the end. Not searching those for garbage saves a fifth of the start-up."""
+    if "xarray" in sys.modules:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)

@@ -5,7 +5,9 @@ import os
 import shutil
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -28,6 +30,7 @@ Columns: TypeAlias = Mapping[str, "NDArray[Any] | pa.Array"]
 Pages: TypeAlias = Callable[[], Iterable[Columns]]
 """A table, made on demand in one or more pieces with the same columns."""
 
+_WRITERS = 3
 _STAGING = ".rategraph-staging-"
 
 
@@ -67,11 +70,11 @@ def publish(outcome: Outcome, out: Path, with_report: bool, inputs: Sequence[Pat
         _clear_abandoned(out)
         with tempfile.TemporaryDirectory(dir=out, prefix=_STAGING) as folder:
             staging = Path(folder)
-            for name, pages in outcome.tables.items():
-                write_csv(staging / name, pages())
-            for name, content in encode(outcome.cube):
-                (staging / "results.zarr" / name).parent.mkdir(parents=True, exist_ok=True)
-                (staging / "results.zarr" / name).write_bytes(content)
+            with ThreadPoolExecutor(_WRITERS) as pool:
+                cube_written = pool.submit(_write_zarr, staging / "results.zarr", outcome.cube)
+                for name, pages in outcome.tables.items():
+                    write_csv(staging / name, pages(), pool)
+                cube_written.result()
             outcome.facts["timings"]["write"] = round(time.perf_counter() - began, 4)
             outcome.facts |= {"files": names, "earlier_files": stale}
             if with_report:
@@ -83,23 +86,38 @@ def publish(outcome: Outcome, out: Path, with_report: bool, inputs: Sequence[Pat
         raise InputError(f"{out}: the results cannot be written: {error.strerror or error}") from None
 
 
-def write_csv(path: Path, pages: Iterable[Columns]) -> None:
+def write_csv(path: Path, pages: Iterable[Columns], pool: Executor) -> None:
     """NaN and NaT are empty cells. Numbers have the fewest digits that read back exactly."""
+    waiting: deque[Future[pa.Buffer]] = deque()
     with path.open("wb") as file:
         for number, page in enumerate(pages):
             if number == 0:
                 file.write(f"{','.join(page)}\n".encode())
-            table = pa.table({name: _cells(values) for name, values in page.items()})
-            try:
-                file.write(_rows(table, quoting="none"))
-            except pa.ArrowInvalid:
-                file.write(_rows(table, quoting="needed"))
+            waiting.append(pool.submit(_rows, page))
+            if len(waiting) > _WRITERS:
+                file.write(waiting.popleft().result())
+        file.writelines(rows.result() for rows in waiting)
 
 
-def _rows(table: pa.Table, quoting: str) -> pa.Buffer:
-    buffer = pa.BufferOutputStream()
-    pyarrow.csv.write_csv(table, buffer, pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting))
-    return buffer.getvalue()
+def _rows(page: Columns) -> pa.Buffer:
+    """pyarrow quotes all text or none, so it is quoted only if some cell needs it."""
+    table = pa.table({name: _cells(values) for name, values in page.items()})
+
+    def written(quoting: str) -> pa.Buffer:
+        buffer = pa.BufferOutputStream()
+        pyarrow.csv.write_csv(table, buffer, pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting))
+        return buffer.getvalue()
+
+    try:
+        return written("none")
+    except pa.ArrowInvalid:
+        return written("needed")
+
+
+def _write_zarr(folder: Path, cube: xr.Dataset) -> None:
+    for name, content in encode(cube):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
 
 
 def text_cells(values: NDArray[Any] | Sequence[str]) -> pa.Array:

@@ -1,12 +1,14 @@
 """Runs a graph on a dask cluster: one that is started here on loopback, or one that already exists."""
 
 import logging
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property
 
 import xarray as xr
 from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed.comm.addressing import get_address_host_port
 
 from ..nodes.errors import InputError
 from .keys import code_fingerprint
@@ -24,7 +26,7 @@ class Cluster:
 
     def __call__(self, graph: Graph, names: list[str], finished: Callable[[str, xr.Dataset], None]) -> None:
         # A future is dropped once its result is here, which lets the cluster forget it.
-        results = as_completed(self.client.get(graph, names, sync=False))
+        results = as_completed(self.client.get(graph, names, sync=False), loop=self.client.loop)
         try:
             for batch in results.batches():
                 for future, cube in zip(batch, self.client.gather(batch), strict=True):
@@ -36,16 +38,7 @@ class Cluster:
     @cached_property
     def client(self) -> Client:
         if self.workers is not None:
-            cluster = LocalCluster(
-                n_workers=self.workers,
-                threads_per_worker=1,
-                host=_LOOPBACK,
-                dashboard_address=f"{_LOOPBACK}:0",
-                worker_dashboard_address=f"{_LOOPBACK}:0",
-                silence_logs=logging.CRITICAL,
-            )
-            self.stack.enter_context(cluster)
-            return self._connect(cluster)
+            return self._connect(self.stack.enter_context(_local_cluster(self.workers)))
         client = self.scheduler if isinstance(self.scheduler, Client) else self._connect(self.scheduler)
         try:
             client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
@@ -61,8 +54,23 @@ class Cluster:
 
     def _connect(self, address: object) -> Client:
         try:
+            if isinstance(address, str):
+                get_address_host_port(address, strict=False)  # A client that fails on its address cannot be closed.
             client = Client(address, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"the dask scheduler at {address} cannot be reached: {error}") from None
         self.stack.callback(client.close)
         return client
+
+
+def _local_cluster(workers: int) -> LocalCluster:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Port .* is already in use")  # The dashboard then takes another.
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            dashboard_address=f"{_LOOPBACK}:8787",
+            worker_dashboard_address=f"{_LOOPBACK}:0",
+            silence_logs=logging.CRITICAL,
+        )

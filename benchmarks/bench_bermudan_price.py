@@ -1,0 +1,45 @@
+"""One Bermudan, calibrated and priced inside a book, beside ORE on its coarsest grid that is good to 0.1 bp."""
+
+import numpy as np
+import pandas as pd
+from desk import AS_OF, bermudans, quantlib_desk, write_job
+from harness import rategraph, report
+from peers import ore_desk
+
+COUNT, SAMPLE = 20_000, 40
+GRIDS = [(deviations, points) for points in (4, 6, 8, 10, 12, 15, 20, 30) for deviations in (4, 5)]
+
+
+def main(folder):
+    trades = bermudans(COUNT)
+    ours = rategraph("price", write_job(folder, trades), repeats=3)
+    found = pd.read_csv(folder / "out/pv.csv").pv[:SAMPLE].to_numpy()
+
+    desk, sample = quantlib_desk(), {}
+    for row in trades[:SAMPLE].to_dict("records"):
+        swap = desk.swap(row)
+        starts = list(swap.fixedSchedule())[:-1]
+        sample[row["id"]] = ore_desk.bermudan(row, [desk.notice(row, start).ISO() for start in starts])
+    quotes = {name: quote.value() for name, quote in desk.quotes.items()}
+
+    def peer(grid, count=SAMPLE):
+        chosen = dict(list(sample.items())[:count])
+        return ore_desk.values(folder, AS_OF, quotes, chosen, ore_desk.lgm_engines(0.02, *grid))
+
+    def in_bp(errors):
+        return (np.abs(errors) / trades.notional[:SAMPLE]).max() * 1e4
+
+    converged = peer((6, 50))[1]
+    for grid in GRIDS:
+        seconds, values = peer(grid)
+        if in_bp(values - converged) < 0.1:
+            break
+    # ORE's start-up and its building of the market are left out of its time; ours are not.
+    each = (seconds - peer(grid, count=1)[0]) / (SAMPLE - 1)
+    detail = (
+        f"rategraph {1e3 * ours.seconds / COUNT:.3f} ms each ({ours}); ORE {1e3 * each:.1f} ms each "
+        f"of {SAMPLE} on grid {grid}, {in_bp(values - converged):.3f} bp from its fine grid, "
+        f"which is {in_bp(found - converged):.3f} bp from ours"
+    )
+    report("times as fast as ORE", each * COUNT / ours.seconds, at_least=100, detail=detail)
+    report("peak memory in MB", ours.peak_mb, at_most=2000)
