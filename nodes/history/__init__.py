@@ -1,0 +1,1 @@
+"""Hull-White models fitted to a history of yield curves by the Kalman filter."""
