@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from . import store
-    from .files.commands import explain, init, plan, price, risk, scenarios
+    from .files.commands import explain, history, init, plan, price, risk, scenarios
     from .files.job import Job
     from .nodes.errors import InputError
 
-__all__ = ["InputError", "Job", "explain", "init", "plan", "price", "risk", "scenarios", "store"]
+__all__ = ["InputError", "Job", "explain", "history", "init", "plan", "price", "risk", "scenarios", "store"]
 
 _HOMES = {"InputError": ".nodes.errors", "Job": ".files.job"}
 

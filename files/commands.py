@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..nodes.errors import InputError, suggest
 from .explain import explain_pnl
+from .history import fit_history
 from .job import Job, as_job
 from .outputs import Outcome
 from .plan import plan_command
@@ -35,6 +36,7 @@ WORK: dict[str, Callable[..., Outcome]] = {
     "price": partial(value_book, ladders=False),
     "risk": partial(value_book, ladders=True),
     "scenarios": run_scenarios,
+    "history": fit_history,
 }
 """What each command that runs one job does with its session."""
 
@@ -61,6 +63,14 @@ def scenarios(job: Job | PathLike, *, lazy: bool = False, **options: Unpack[RunO
     return _lazy("scenarios", job, options) if lazy else _cube("scenarios", job, options)
 
 
+def history(job: Job | PathLike, **options: Unpack[RunOptions]) -> xr.Dataset:
+    """Fit a Hull-White model to past yield curves. The result holds `parameter_value` by `window_end` and `parameter`.
+
+    It also holds the states, fitted yields and residuals by `date`. Whatever is doubtful about a fit raises a warning.
+    """
+    return _cube("history", job, options)
+
+
 def explain(before: Job | PathLike, after: Job | PathLike, **options: Unpack[RunOptions]) -> xr.Dataset:
     """Split the P&L between two dates' jobs into carry, rates, vols, FX, changes to the book and a remainder."""
     return _warned(run("explain", partial(explain_pnl, earlier_job=as_job(before)), after, Options(**options)))
@@ -75,7 +85,8 @@ def plan(
 ) -> xr.Dataset:
     """What a command would do: nodes `computed` and `reused` by `kind`, and `nodes` and `trades` by `cause`.
 
-    The command is by default `scenarios` for a job that has some, and else `risk`. `graph` is a file to draw into.
+    The command is by default `history` for a job with `[history]` and no trades, `scenarios` for one that has some,
+    and else `risk`. `graph` is a file to draw into.
     """
     return _warned(plan_job(job, command, Options(store=store), graph))
 
@@ -83,7 +94,7 @@ def plan(
 def plan_job(job: Job | PathLike, command: str | None, options: Options, graph: PathLike | None) -> Outcome:
     job = as_job(job)
     has_scenarios = job.scenarios or job.scenario_grids or job.vega_ladder or job.historical
-    command = command or ("scenarios" if has_scenarios else "risk")
+    command = command or ("history" if job.history and not job.trades else "scenarios" if has_scenarios else "risk")
     if command not in WORK:
         raise InputError(f"'{command}' cannot be planned; {suggest(command, WORK)}")
     return plan_command(command, WORK[command], job, options, None if graph is None else Path(graph))

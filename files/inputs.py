@@ -12,6 +12,7 @@ from ..nodes.dates.days import to_day
 from ..nodes.dates.indices import index_name
 from ..nodes.products.trades import Past
 from .feeds import Feed
+from .history_link import with_fitted_models
 from .job import Job, require
 from .market import define_market, first_fixings, read_setting
 from .quotes import Quotes, quote_key, read_fixings
@@ -36,6 +37,9 @@ class Inputs:
 def read_inputs(session: Session, other_job: Job | None = None) -> Inputs:
     job = other_job or session.job
     require(job, "as_of", "currency", "quotes", "trades", "curves")
+    job = with_fitted_models(session, job)
+    if other_job is None:
+        session.job = job
     assert job.as_of
     assert job.currency
     setting = read_setting(job, to_day(job.as_of))

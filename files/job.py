@@ -5,7 +5,7 @@ import operator
 import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import takewhile
 from pathlib import Path
@@ -17,6 +17,7 @@ from ..nodes.errors import InputError, QuoteError
 from .cells import Formats
 from .curves import CurveKeys
 from .historical import Historical
+from .history_settings import HistorySettings
 from .models import ModelKeys
 from .settings import Count, Currency, Date, Number, Sources, faults
 from .shifts import Grid, Scenario
@@ -38,6 +39,7 @@ class Job(ModelKeys, VolKeys, CurveKeys):
     scenario_grids: tuple[Grid, ...] = ()
     vega_ladder: tuple[Number, ...] = ()
     historical: Historical | None = None
+    history: HistorySettings | None = None
     pnl_rows: Count = Field(default=2_000_000, ge=0)
 
     _file: "JobFile" = PrivateAttr()
@@ -85,13 +87,12 @@ class JobFile:
 
     def place(self, *keys: str | int) -> str:
         """The file, the line that comes closest to the keys, and the keys."""
-        dotted = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
         best, number = 0, 0
         for line, found in self._keys():
             depth = sum(takewhile(bool, map(operator.eq, found, keys)))
             if depth > best:
                 best, number = depth, line
-        return ", ".join(filter(None, [str(self.path or "the job"), f"line {number}" if number else "", dotted]))
+        return ", ".join(filter(None, [str(self.path or "the job"), f"line {number}" if number else "", dotted(keys)]))
 
     @contextmanager
     def blame(self, *keys: str | int) -> Iterator[None]:
@@ -116,6 +117,10 @@ class JobFile:
                 table, keys = keys, []
             if match:
                 yield number, table + keys
+
+
+def dotted(keys: Sequence[str | int]) -> str:
+    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
 
 
 def as_job(job: Job | str | os.PathLike[str]) -> Job:

@@ -45,9 +45,8 @@ def plan_command(
         cube.update(
             {name: (dimension, np.array([row[i] for row in rows], dtype=int)) for i, name in enumerate(names, 1)}
         )
-    title = (
-        f"`{command}` would compute {len(planner.computed):,} nodes and value {cube.attrs['trades_valued']:,} trades"
-    )
+    title = f"`{command}` would compute {len(planner.computed):,} nodes"
+    title += f" and value {cube.attrs['trades_valued']:,} trades" * (session.manifest is not None)
     summaries = [
         Summary(title, ("kind", "to compute", "to reuse"), kinds, on_terminal=len(kinds)),
         Summary("Why", ("cause", "nodes", "trades"), causes, on_terminal=20),

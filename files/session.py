@@ -41,6 +41,8 @@ class Session:
         self.notes: list[str] = []
         self.timings: dict[str, float] = {}
         self.checksums: dict[str, str] = {}
+        self.facts: dict[str, Any] = {}
+        """For `run.json`, beside those of the command."""
         self.files_read: list[Path] = []
         self.manifest: Manifest | None = None
         if options.out is not None:
@@ -61,9 +63,10 @@ class Session:
         located = [JobFile.of(job).locate(source) for source in sources]
         tables = [read_table(source, role) for source in located]
         self.files_read += [source for source in located if isinstance(source, Path)]
+        owner = JobFile.of(job).path or "the other job"
         for i, (source, table) in enumerate(zip(sources, tables, strict=True)):
             name = source.as_posix() if isinstance(source, Path) else f"{role}[{i}]"
-            self.checksums[name if job is self.job else f"{name} of the other job"] = table.checksum
+            self.checksums[name if job is self.job else f"{name} of {owner}"] = table.checksum
         return tables
 
     @contextmanager
@@ -86,6 +89,7 @@ def run(command: str, work: Callable[[Session], Outcome], job: Job | PathLike, o
         "format": FORMAT,
         "command": command,
         **outcome.facts,
+        **session.facts,
         "nodes": session.runner.counts(),
         "timings": session.timings,
         "versions": {"python": platform.python_version(), "code": code_fingerprint()}

@@ -107,7 +107,11 @@ def run_filter(observed: Observed, system: System, noise: Noise, trail: Trail) -
         # In square roots, so that the variance stays positive when factors are nearly alike.
         u = upper_root(variance)
         g = upper_root(added(IDENTITY, 1.0, sandwich(u, matrix_at(noise.precision, pattern))))
-        root = solved(g, (u[0][0], 0.0, 0.0)), solved(g, (u[0][1], u[1][1], 0.0)), solved(g, (u[0][2], u[1][2], u[2][2]))
+        root = (
+            solved(g, (u[0][0], 0.0, 0.0)),
+            solved(g, (u[0][1], u[1][1], 0.0)),
+            solved(g, (u[0][2], u[1][2], u[2][2])),
+        )
         surprise = solved(g, applied(u, pull))
         mean, variance = plus(mean, 1.0, applied(root, surprise)), gram(root, root)
         total += squares - dot(surprise, surprise) + 2 * math.log(g[0][0] * g[1][1] * g[2][2])
