@@ -11,7 +11,7 @@ import rategraph
 from rategraph.nodes.history import search
 from rategraph.nodes.history.estimates import Specification, best_fit, search_from
 from rategraph.nodes.history.likelihood import Likelihood
-from rategraph.nodes.history.parameters import Parameters, from_point, rising_order
+from rategraph.nodes.history.parameters import Parameters, from_point, reordered, rising_order
 from rategraph.nodes.history.yields import Yields
 
 YEARS = np.array(list(TENORS.values()))
@@ -69,6 +69,10 @@ def test_putting_factors_in_order_leaves_the_model_alone():
     values[[0, 3, 6]] = 1.2, 0.02, 0.3
     ordered = values[rising_order(values)]
     assert ordered[[0, 3, 6]].tolist() == [0.02, 0.3, 1.2]
+    point = search.starting_point(likelihood.yields, 3, 5)
+    point[[0, 3, 6]] = 3.0, 1.0, 2.0
+    unordered = from_point(point)[0]
+    np.testing.assert_allclose(from_point(reordered(point))[0], unordered[rising_order(unordered)], rtol=1e-12)
     assert likelihood(Parameters.of(ordered)) == pytest.approx(likelihood(Parameters.of(values)), rel=1e-12)
 
 

@@ -102,7 +102,9 @@ def _doubts(search: xr.Dataset, factors: int) -> Iterator[str]:
     if not search.attrs["converged"]:
         yield "the fit did not converge"
     for i in np.flatnonzero(search["at_bound"].to_numpy()).tolist():
-        yield f"{parameter_names(factors)[i]} is at its bound ({values[i]:.6g})"
+        name = parameter_names(factors)[i]
+        given = ", given the other two" if name.startswith("rho") and abs(values[i]) < _LOCKSTEP else ""
+        yield f"{name} is at its bound ({values[i]:.6g}{given})"
     if np.isnan(covariance).any():
         what = "the factors cannot be told apart" if factors > 1 else "the parameters cannot be told apart"
         yield f"{what}: the likelihood is flat along some mix of the parameters, so there are no standard errors"

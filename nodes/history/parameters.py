@@ -10,6 +10,7 @@ from ..arrays import Floats
 
 _KAPPA_SCALE = 0.05
 """The search is linear in a kappa below this, and logarithmic above."""
+_MOST_CORRELATION = 0.9999
 
 
 @dataclass(frozen=True)
@@ -88,10 +89,21 @@ def from_point(point: Floats) -> tuple[Floats, Floats]:
     return values, jacobian
 
 
+def reordered(point: Floats) -> Floats:
+    """The point of the same model with its factors in rising order of kappa."""
+    values = from_point(point)[0]
+    values = values[rising_order(values)]
+    rho = values[_slices(values)[2]]
+    if len(rho) == 3:
+        rho[2] = (rho[2] - rho[0] * rho[1]) / np.sqrt((1 - rho[0] ** 2) * (1 - rho[1] ** 2))
+    rho[:] = np.clip(rho, -_MOST_CORRELATION, _MOST_CORRELATION)
+    return to_point(values)
+
+
 def bounds(factors: int) -> tuple[Floats, Floats]:
     """Of the search, in its coordinates."""
     limits = [(-0.5, 20.0), (1e-5, 0.5), (-100.0, 100.0)] * factors
-    limits += [(-0.9999, 0.9999)] * len(pairs(factors)) + [(1e-6, 0.1)]
+    limits += [(-_MOST_CORRELATION, _MOST_CORRELATION)] * len(pairs(factors)) + [(1e-6, 0.1)]
     low, high = np.array(limits).T
     return to_point(low), to_point(high)
 

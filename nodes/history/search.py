@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from .likelihood import Likelihood
-from .parameters import Parameters, bounds, from_point, pairs, to_point
+from .parameters import Parameters, bounds, from_point, pairs, reordered, to_point
 from .yields import Yields
 
 QUASI_NEWTON_STEPS, NEWTON_STEPS = 300, 60
@@ -51,9 +51,15 @@ def climb(likelihood: Likelihood, factors: int, start: Floats) -> Summit:
         value, gradient = loss(point)
         return min(value / scale, 1e10), gradient / scale
 
-    options = {"maxiter": QUASI_NEWTON_STEPS, "ftol": 1e-7 / scale}
-    found = minimize(scaled, start, jac=True, method="SLSQP", bounds=list(zip(low, high, strict=True)), options=options)
-    point = min(np.clip(found.x, low, high), start, key=lambda each: loss(each)[0])
+    def approach(point: Floats) -> Floats:
+        options = {"maxiter": QUASI_NEWTON_STEPS, "ftol": 1e-7 / scale}
+        found = minimize(scaled, point, jac=True, method="SLSQP", bounds=np.column_stack([low, high]), options=options)
+        return min(np.clip(found.x, low, high), point, key=lambda each: loss(each)[0])
+
+    point = approach(start)
+    if (np.diff(point[: 3 * factors : 3]) < 0).any():
+        # The bound of the partial correlation depends on the order of the factors, and all starts must meet the same.
+        point = approach(np.clip(reordered(point), low, high))
     return _polish(loss, point, low, high)
 
 

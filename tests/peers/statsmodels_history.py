@@ -8,12 +8,11 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 class HullWhite(MLEModel):
     """Its parameters are those of parameters.csv. The first date is the initial curve, and no observation."""
 
-    def __init__(self, times, tenors, rates, factors, noise_growth=1.0, collapsed=False):
+    def __init__(self, times, tenors, rates, factors, noise_growth=1.0):
         super().__init__(rates[1:], k_states=factors)
         self.given = times, tenors, initial_forwards(times, tenors, rates[0]), noise_growth
         self["selection"] = np.eye(factors)
         self.ssm.tolerance = 0  # The default stops updating the variance too early at the scale of rates.
-        self.ssm.filter_collapsed = collapsed
 
     def update(self, params, **options):
         model = matrices(super().update(params, **options), *self.given)
