@@ -14,7 +14,7 @@ from rategraph.nodes.history.yields import Yields
 
 FILE = SHARED / "data/history/FED-SVENY-daily.csv"
 PEER_STEPS = 150
-"""statsmodels is stopped after this many steps, even short of the maximum, so the ratio of fits is a lower bound."""
+"""The most that statsmodels may take. Where it stops short of the maximum, the ratio of fits is a lower bound."""
 
 
 class Peer(HullWhite):

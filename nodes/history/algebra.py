@@ -1,6 +1,5 @@
 """Vectors and matrices of size three, as tuples. A kernel keeps them in registers, where arrays would cost it dear."""
 
-import math
 from typing import TypeAlias
 
 from ..arrays import Floats
@@ -91,18 +90,17 @@ def sandwich(a: Matrix, symmetric: Matrix) -> Matrix:
 
 
 @summing_kernel
-def upper_root(a: Matrix) -> Matrix:
-    """Cholesky's upper triangle u, with u'u = a."""
-    u00 = math.sqrt(a[0][0])
-    u01, u02 = a[0][1] / u00, a[0][2] / u00
-    u11 = math.sqrt(a[1][1] - u01 * u01)
-    u12 = (a[1][2] - u01 * u02) / u11
-    return (u00, u01, u02), (0.0, u11, u12), (0.0, 0.0, math.sqrt(a[2][2] - u02 * u02 - u12 * u12))
+def factored(a: Matrix) -> tuple[Matrix, Vector]:
+    """Cholesky without roots: an upper triangle u with ones on its diagonal, and w, so that a = u' diag(1 / w) u."""
+    w0 = 1 / a[0][0]
+    u01, u02 = a[0][1] * w0, a[0][2] * w0
+    w1, rest = 1 / (a[1][1] - u01 * a[0][1]), a[1][2] - u01 * a[0][2]
+    w2 = 1 / (a[2][2] - u02 * a[0][2] - rest * rest * w1)
+    return ((1.0, u01, u02), (0.0, 1.0, rest * w1), (0.0, 0.0, 1.0)), (w0, w1, w2)
 
 
 @summing_kernel
-def solved(upper: Matrix, v: Vector) -> Vector:
-    """x with upper' x = v."""
-    x0 = v[0] * (1 / upper[0][0])
-    x1 = (v[1] - upper[0][1] * x0) * (1 / upper[1][1])
-    return x0, x1, (v[2] - upper[0][2] * x0 - upper[1][2] * x1) * (1 / upper[2][2])
+def solved(u: Matrix, v: Vector) -> Vector:
+    """x with u' x = v, for a triangle from `factored`."""
+    x1 = v[1] - u[0][1] * v[0]
+    return v[0], x1, v[2] - u[0][2] * v[0] - u[1][2] * x1

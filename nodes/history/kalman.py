@@ -23,6 +23,7 @@ from .algebra import (
     applied,
     dot,
     entrywise,
+    factored,
     gram,
     matrix_at,
     outer,
@@ -32,7 +33,6 @@ from .algebra import (
     sandwich,
     solved,
     times,
-    upper_root,
     vector_at,
 )
 
@@ -104,17 +104,18 @@ def run_filter(observed: Observed, system: System, noise: Noise, trail: Trail) -
             pull0, pull1, pull2 = plus((pull0, pull1, pull2), weighted, h)
         pull = pull0, pull1, pull2
 
-        # In square roots, so that the variance stays positive when factors are nearly alike.
-        u = upper_root(variance)
-        g = upper_root(added(IDENTITY, 1.0, sandwich(u, matrix_at(noise.precision, pattern))))
-        root = (
-            solved(g, (u[0][0], 0.0, 0.0)),
-            solved(g, (u[0][1], u[1][1], 0.0)),
-            solved(g, (u[0][2], u[1][2], u[2][2])),
-        )
+        # In triangular factors, so that the variance stays positive when the model's factors are nearly alike.
+        u, before = factored(variance)
+        prior = (before[0], 0.0, 0.0), (0.0, before[1], 0.0), (0.0, 0.0, before[2])
+        g, after = factored(added(prior, 1.0, sandwich(u, matrix_at(noise.precision, pattern))))
+        if min(before[0], before[1], before[2], after[0], after[1], after[2]) <= 0:
+            return math.nan
+        root = solved(g, (1.0, 0.0, 0.0)), solved(g, (u[0][1], 1.0, 0.0)), solved(g, (u[0][2], u[1][2], 1.0))
+        gain = times(root[0], after), times(root[1], after), times(root[2], after)
         surprise = solved(g, applied(u, pull))
-        mean, variance = plus(mean, 1.0, applied(root, surprise)), gram(root, root)
-        total += squares - dot(surprise, surprise) + 2 * math.log(g[0][0] * g[1][1] * g[2][2])
+        mean, variance = plus(mean, 1.0, applied(gain, surprise)), gram(gain, root)
+        shrinkage = times(before, after)
+        total += squares - dot(times(surprise, after), surprise) - math.log(shrinkage[0] * shrinkage[1] * shrinkage[2])
         put_vector(trail.mean, date, mean)
         put_vector(trail.pull, date, pull)
         put_matrix(trail.variance, date, variance)
