@@ -44,6 +44,8 @@ def run_command(
 ) -> None:
     """Takes the job and the shared options from the context, and by default the work from the command's name."""
     with _permanent():
+        import dask.array  # noqa: F401 (xarray would load it with its first variable)
+
         from ..files.commands import WORK
         from ..files.session import run
 

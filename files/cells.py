@@ -118,6 +118,8 @@ def _number(text: str, kind: str, mark: str | None) -> float:
         for each in mark or ".,"
         if (match := _DIGITS[each].fullmatch(digits))
     }
+    if not readings and mark == "," and re.fullmatch(r"\d*\.\d+", digits):
+        return _number(text, kind, ".")  # As a typed source writes it, and no group of thousands.
     if unit not in UNITS[kind] or not readings:
         beside = f" with '{mark}' as its decimal mark" if mark and unit in UNITS[kind] else ""
         raise ValueError(f"{shown(text)} is not a number{beside}")

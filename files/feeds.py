@@ -10,9 +10,9 @@ from ..nodes.arrays import Days, Floats, Ints
 from ..nodes.dates.days import to_date
 from ..nodes.errors import InputError
 from .cells import Formats, distinct, parse_dates, parse_numbers
-from .tables import Table, column_name
+from .layouts import find_layout
+from .tables import Table
 
-_HEADINGS = (("date",), ("name", "id", "quote", "index"), ("value",))
 _ABSENT = ("", ".", "NA", "N/A", "#N/A", "NAN", "NULL")
 
 
@@ -29,10 +29,10 @@ class Observations:
 
 class _File:
     def __init__(self, table: Table, formats: Formats, spelling: Callable[[str], str]) -> None:
-        header, columns = _find_columns(table)
-        self.table = table[header + 1 :]
-        self.width = max(3, len(table.row(header)) if header >= 0 else 3)
-        dates, names, self.texts = (self.table.column(position) for position in columns)
+        layout = find_layout(table)
+        self.table, self.width, self.texts = layout.body, layout.width, layout.values
+        dates, names = layout.dates, layout.names
+        formats = Formats(dates=layout.date_order or formats.dates, decimal=formats.decimal)
         self.names, self.name = distinct(names)
         self.keys = [spelling(name) for name in self.names]
         self.days, self.values = parse_dates(dates, formats), parse_numbers(self.texts, "rate", formats)
@@ -42,6 +42,7 @@ class _File:
             for row in np.flatnonzero(self.values.empty).tolist()
             if len(words := re.split(r"[\s,;|]+", " ".join(self.table.row(row)))) > 2
             for word in words
+            if word != self.names[self.name[row]]
         ]
 
 
@@ -82,16 +83,6 @@ class Feed:
             )
         kept = np.flatnonzero(~np.roll(repeated, -1) if self.duplicates == "last" else ~repeated)
         return Observations(found[0, kept], found[1, kept], value[kept], lambda i: place(kept[i]))
-
-
-def _find_columns(table: Table) -> tuple[int, Sequence[int]]:
-    """The header's row, or -1 without one, and the positions of date, name and value."""
-    for row in range(min(len(table), 20)):
-        names = [column_name(cell) for cell in table.row(row)]
-        found = [[i for i, name in enumerate(names) if name.endswith(endings)] for endings in _HEADINGS]
-        if all(len(positions) == 1 for positions in found):
-            return row, [positions[0] for positions in found]
-    return -1, (0, 1, 2)
 
 
 def _checked_rows(file: _File, rows: Ints, keys: Collection[str], first: int, last: int, skip_absent: bool) -> Ints:

@@ -25,6 +25,7 @@ Cells: TypeAlias = pa.Array
 """A column of text."""
 
 MOST_BYTES = 2 * 10**9
+MOST_CELLS = 2 * 10**8
 _DELIMITERS = ",;\t|"
 _BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
@@ -88,24 +89,35 @@ def column_name(text: str) -> str:
 
 def read_table(source: Source, role: str) -> Table:
     """Without empty rows and lines that start with `#`. A DataFrame's first row is its header."""
-    if role == "trades" and isinstance(source, Path) and source.suffix.lower() in (".toml", ".json", ".xml"):
+    if isinstance(source, pd.DataFrame):
+        table = _from_frame(source, f"the {role} DataFrame")
+    elif role == "trades" and source.suffix.lower() in (".toml", ".json", ".xml"):
         text, none = read_text(source), np.empty(0, dtype=np.int64)
         checksum, cells = hashlib.sha256(text.encode()).hexdigest(), pa.array([], pa.large_string())
         return Document(str(source), checksum, cells, none, none, none, suffix=source.suffix.lower(), text=text)
-    table = _from_frame(source, role) if isinstance(source, pd.DataFrame) else _from_text(read_text(source), source)
+    elif workbook := re.fullmatch(r"(.*\.xls[xm])(?:#(.+))?", source.name, re.IGNORECASE):
+        table = _from_workbook(source.with_name(workbook[1]), workbook[2], role)
+    elif source.suffix.lower() in (".parquet", ".pq"):
+        table = _from_parquet(source)
+    else:
+        table = _from_text(read_text(source), source)
     return table[table.filled_from(0)]
 
 
-def read_text(path: Path) -> str:
-    """UTF-8 or UTF-16, or else the Windows code page 1252. Every line ends in a newline alone."""
+def _read_bytes(path: Path) -> bytes:
     try:
         if not path.is_file():
             raise InputError(f"{path}: {'this is not a file' if path.exists() else 'there is no such file'}")
         if path.stat().st_size > MOST_BYTES:
             raise InputError(f"{path}: the file is larger than {MOST_BYTES // 10**9} GB; split it into a list of files")
-        content = path.read_bytes()
+        return path.read_bytes()
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: it cannot be read: {getattr(error, 'strerror', error)}") from None
+
+
+def read_text(path: Path) -> str:
+    """UTF-8 or UTF-16, or else the Windows code page 1252. Every line ends in a newline alone."""
+    content = _read_bytes(path)
     encodings = [name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:2]:
         encodings = ["utf-16-le" if content[0] else "utf-16-be"]
@@ -126,14 +138,15 @@ def _from_text(text: str, path: Path) -> Table:
     skipped = pc.or_(pc.starts_with(stripped, "#"), pc.equal(stripped, ""))
     kept = np.flatnonzero(~skipped.to_numpy(zero_copy_only=False))
     delimiter = _delimiter(lines.take(kept[:200]).to_pylist())
+    if (text.count(delimiter) if delimiter != " " else 0) + len(lines) > MOST_CELLS:
+        raise InputError(f"{path}: it has more than {MOST_CELLS:,} cells; split it into a list of files")
     if '"' in text:
         rows, numbers = _split_quoted(text, delimiter, path)
     elif delimiter == " ":
         rows, numbers = pc.utf8_split_whitespace(stripped.take(kept)), kept + 1
     else:
         rows, numbers = pc.split_pattern(lines.take(kept), delimiter), kept + 1
-    offsets = rows.offsets.to_numpy().astype(np.int64)
-    return Table(str(path), checksum, pc.utf8_trim_whitespace(rows.flatten()), offsets[:-1], offsets[1:], numbers)
+    return _from_rows(str(path), checksum, rows, numbers, "line")
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -176,7 +189,39 @@ def _split_quoted(text: str, delimiter: str, path: Path) -> tuple[pa.Array, Ints
     return pa.array(rows, pa.list_(pa.large_string())), np.array(numbers, dtype=np.int64)
 
 
-def _from_frame(frame: pd.DataFrame, role: str) -> Table:
+def _from_workbook(path: Path, sheet: str | None, role: str) -> Table:
+    from .workbooks import read_sheet  # Importing openpyxl takes a quarter of a second.
+
+    checksum = hashlib.sha256(_read_bytes(path)).hexdigest()
+    name, rows = read_sheet(path, sheet, role)
+    # A sheet leaves out the empty cells at the end of a row, which in a text file would be a sign of damage.
+    width = max((i + 1 for row in rows[:50] for i, cell in enumerate(row) if cell), default=0)
+    kept = [i for i, row in enumerate(rows) if any(row) and not row[0].startswith("#")]
+    cells = pa.array([rows[i] + [""] * (width - len(rows[i])) for i in kept], pa.list_(pa.large_string()))
+    return _from_rows(f"{path}#{name}", checksum, cells, np.array(kept, dtype=np.int64) + 1, "row")
+
+
+def _from_parquet(path: Path) -> Table:
+    import pyarrow.parquet
+
+    content = _read_bytes(path)
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
+            raise InputError(f"{path}: it has more than {MOST_CELLS:,} cells; split it into a list of files")
+        frame = file.read().to_pandas(integer_object_nulls=True)
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: this is not a readable Parquet file: {error}") from None
+    return _from_frame(frame, str(path))
+
+
+def _from_rows(source: str, checksum: str, rows: pa.Array, numbers: Ints, counts_in: str) -> Table:
+    offsets = rows.offsets.to_numpy().astype(np.int64)
+    cells = pc.utf8_trim_whitespace(rows.flatten())
+    return Table(source, checksum, cells, offsets[:-1], offsets[1:], numbers, counts_in)
+
+
+def _from_frame(frame: pd.DataFrame, source: str) -> Table:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     width, height = frame.shape[1], len(frame) + 1
@@ -185,10 +230,12 @@ def _from_frame(frame: pd.DataFrame, role: str) -> Table:
     cells = pc.utf8_trim_whitespace(by_column.take(np.arange(width * height).reshape(width, height).T.ravel()))
     checksum = hashlib.sha256(b"".join(bytes(buffer) for buffer in cells.buffers()[1:] if buffer)).hexdigest()
     first = width * np.arange(height)
-    return Table(f"the {role} DataFrame", checksum, cells, first, first + width, np.arange(height), "row")
+    return Table(source, checksum, cells, first, first + width, np.arange(height), "row")
 
 
 def _texts(column: "pd.Series[Any]") -> Cells:
     """Numbers keep every digit."""
     texts = pa.array(column.astype(str).to_numpy(dtype=object), pa.large_string(), mask=column.isna().to_numpy())
+    if column.dtype.kind == "f":  # Three decimals could be taken for thousands.
+        texts = pc.replace_substring_regex(texts, r"^(-?[1-9]\d{0,2}\.\d{3})$", r"\10")
     return texts.fill_null("")

@@ -1,0 +1,69 @@
+"""Where a quote or fixing file keeps its dates, names and values: our own layout, and those of publishers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..nodes.errors import InputError
+from .tables import Cells, Table, column_name
+
+_HEADINGS = (("date",), ("name", "id", "quote", "index"), ("value",))
+
+_SERIES = {
+    "SOFR": "USD-SOFR",
+    "EFFR": "USD-FedFunds",
+    "DFF": "USD-FedFunds",
+    "ECBESTRVOLWGTTRMDMNRT": "EUR-ESTR",
+    "IUDSOIA": "GBP-SONIA",
+}
+"""The codes of FRED and of the New York Fed. Both give percent."""
+_ECB_ESTR = "est.b.eu000a2x2a25.wt"
+
+
+@dataclass(frozen=True)
+class Layout:
+    body: Table
+    width: int
+    dates: Cells
+    names: Cells
+    values: Cells
+    date_order: Literal["month first"] | None = None
+
+
+def find_layout(table: Table) -> Layout:
+    for row in range(min(len(table), 20)):
+        if layout := _under_header(table.row(row), table[row + 1 :], table.place(row)):
+            return layout
+    return Layout(table, 3, *map(table.column, range(3)))
+
+
+def _under_header(cells: list[str], body: Table, place: str) -> Layout | None:
+    while not cells[-1]:
+        cells.pop()
+    header = [column_name(cell) for cell in cells]
+    found = [[i for i, name in enumerate(header) if name.endswith(endings)] for endings in _HEADINGS]
+    if all(len(positions) == 1 for positions in found):
+        dates, names, values = (body.column(positions[0]) for positions in found)
+        return Layout(body, len(header), dates, names, values)
+    if {"effective_date", "rate_type", "rate_(%)"} <= {*header}:
+        dates, types, rates = (body.column(header.index(name)) for name in ("effective_date", "rate_type", "rate_(%)"))
+        names = pa.array([_SERIES.get(code.upper(), "") for code in types.to_pylist()], pa.string())
+        return Layout(body, len(header), dates, names, _in_percent(rates), "month first")
+    if header[0] not in ("date", "observation_date"):
+        return None
+    series = [(i, "EUR-ESTR" if _ECB_ESTR in name else _SERIES.get(name.upper())) for i, name in enumerate(header)]
+    known = [(i, name) for i, name in series if name]
+    if len(known) == 1:
+        position, name = known[0]
+        return Layout(body, len(header), body.column(0), pa.repeat(name, len(body)), _in_percent(body.column(position)))
+    if len(header) == 2 or known:
+        raise InputError(
+            f"{place}: rows must be date, name, value, or else one of the series {', '.join(_SERIES)} alone"
+        )
+    return None
+
+
+def _in_percent(cells: Cells) -> Cells:
+    return pc.replace_substring_regex(cells, r"(\d)$", r"\1%")

@@ -1,0 +1,102 @@
+"""Excel workbooks, read as rows of text and written from tables."""
+
+import datetime
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import pyarrow as pa
+from openpyxl.cell import WriteOnlyCell
+
+from ..nodes.errors import InputError, suggest
+
+MOST_ROWS = 1_048_576
+MOST_BYTES_UNPACKED = 10**9
+MOST_CELLS = 3 * 10**7
+
+
+def read_sheet(path: Path, sheet: str | None, role: str) -> tuple[str, list[list[str]]]:
+    """The name and the rows of the stated sheet, or else of the only one, or of the one that is named like the role."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES_UNPACKED:
+                raise InputError(f"{path}: it unpacks to more than {MOST_BYTES_UNPACKED // 10**9} GB; save it as CSV")
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as one, path.open("rb") as other:
+            books = [openpyxl.load_workbook(file, read_only=True, data_only=file is one) for file in (one, other)]
+            name = _choose(path, [each for each in books[0].worksheets if _has_cells(each)], sheet, role)
+            return name, list(_rows(path, books[0][name], books[1][name]))
+    except InputError:
+        raise
+    except Exception as error:  # A damaged archive can fail in any of the layers that read it.
+        raise InputError(f"{path}: this is not a readable .xlsx workbook: {error}") from None
+
+
+def _has_cells(sheet: Any) -> bool:
+    sheet.reset_dimensions()  # Some programs state them wrongly, which would cut the table short.
+    return any(value is not None for row in sheet.iter_rows(values_only=True) for value in row)
+
+
+def _choose(path: Path, sheets: list[Any], stated: str | None, role: str) -> str:
+    names = {sheet.title.lower(): str(sheet.title) for sheet in sheets}
+    if stated is not None and stated.lower() not in names:
+        raise InputError(f"{path}: it has no sheet '{stated}' with cells; {suggest(stated, names.values())}")
+    if (stated or role).lower() in names:
+        return names[(stated or role).lower()]
+    visible = [str(sheet.title) for sheet in sheets if sheet.sheet_state == "visible"]
+    if len(visible) != 1:
+        advice = f'name one, as in "{path.name}#{visible[0]}"' if visible else "it is empty"
+        raise InputError(f"{path}: it has {len(visible)} sheets with cells; {advice}")
+    return visible[0]
+
+
+def _rows(path: Path, results: Any, formulas: Any) -> Iterator[list[str]]:
+    """A formula that was never calculated is given as its text, so that it cannot pass for an empty cell."""
+    formulas.reset_dimensions()
+    cells = 0
+    for row, stated in zip(results.iter_rows(), formulas.iter_rows(values_only=True), strict=True):
+        if (cells := cells + len(row) + 1) > MOST_CELLS:
+            raise InputError(f"{path}: the sheet has more than {MOST_CELLS:,} cells; save it as CSV")
+        pairs = zip(row, stated, strict=True)
+        yield [
+            _text(formula if cell.value is None and cell.data_type == "n" else cell.value, cell)
+            for cell, formula in pairs
+        ]
+
+
+def _text(value: object, cell: Any) -> str:
+    """A number that is shown as a percentage keeps its sign, and with it its unit."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
+            return f"{Decimal(repr(value)).scaleb(2):f}%"
+        return re.sub(r"\.\d{3}$", r"\g<0>0", repr(value))  # Three decimals could be taken for thousands.
+    return "" if value is None else value.isoformat() if isinstance(value, datetime.date) else str(value)
+
+
+def write_workbook(path: Path, tables: Mapping[str, Iterable[pa.Table]]) -> None:
+    """One sheet for each table, or more where it is too long for one. Text is never a formula."""
+    with closing(openpyxl.Workbook(write_only=True)) as book:
+        for name, pages in tables.items():
+            sheet, count, number = None, MOST_ROWS, 0
+            for page in pages:
+                rows: Iterable[Any] = zip(*(column.to_pylist() for column in page.columns), strict=True)
+                for row in rows if len(page) or sheet else [()]:
+                    if sheet is None or count == MOST_ROWS:
+                        number, count = number + 1, 1
+                        sheet = book.create_sheet(name if number == 1 else f"{name} {number}")
+                        sheet.freeze_panes = "A2"
+                        sheet.append(page.column_names)
+                    sheet.append([_as_text(sheet, value) if isinstance(value, str) else value for value in row])
+                    count += 1
+        book.save(path)
+
+
+def _as_text(sheet: Any, value: str) -> Any:
+    cell = WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "?", value))
+    cell.data_type = "s"
+    return cell if value else None
