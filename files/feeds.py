@@ -40,7 +40,7 @@ class _File:
         self.strays = [
             (spelling(word), row)
             for row in np.flatnonzero(self.values.empty).tolist()
-            if len(words := re.split(r"[\s,;|]+", " ".join(self.table.row(row)))) > 2
+            if len(words := re.split(r"[\s,;|]+", " ".join(self.table.row(row)).strip())) > 2
             for word in words
             if word != self.names[self.name[row]]
         ]
