@@ -1,49 +1,55 @@
 """The job's tables `[models.NAME]` and `[simulation]`."""
 
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
 from ..nodes.errors import suggest
-from ..nodes.models.lgm import Lgm
-from .settings import Count, Number, Section, faults
+from .model_convexity import ConvexitySettings
+from .model_kind import ModelSettings
+from .model_lgm import LgmSettings as LgmSettings
+from .settings import Count, Section, faults
 
-
-class LgmSettings(Section):
-    kind: Literal["lgm"] = "lgm"
-    mean_reversion: Number = Field(default=Lgm.mean_reversion, ge=-1, le=1)
-    sigma: Number | None = Field(default=None, ge=0, le=0.25)
-    history: Path | None = None
-    """A history job whose fit gives the mean reversion."""
-
-    def model(self) -> Lgm:
-        return Lgm(float(self.mean_reversion), None if self.sigma is None else float(self.sigma))
-
-
-KINDS = {"lgm": LgmSettings}
+KINDS: dict[str, type[ModelSettings]] = {"lgm": LgmSettings, "convexity": ConvexitySettings}
 """A model of each kind exists under that name, with its defaults, unless the job sets it up."""
 
 
 def _with_kinds(models: Any) -> Any:
-    for name, settings in models.items() if isinstance(models, dict) else ():
-        if isinstance(settings, dict) and "kind" not in settings and str(name).lower() not in KINDS:
-            raise ValueError(f"the model '{name}' needs a kind; {suggest(str(name), KINDS)}")
-    return models
+    if not isinstance(models, dict):
+        return models
+    completed = dict(models)
+    for name, settings in models.items():
+        if isinstance(settings, dict):
+            own = str(name).lower()
+            kind = str(settings.get("kind", own))
+            if kind not in KINDS:
+                what = f"has the unknown kind '{kind}'" if "kind" in settings else "needs a kind"
+                raise ValueError(f"the model '{name}' {what}; {suggest(kind, KINDS)}")
+            if own in KINDS and kind != own:
+                raise ValueError(f"the model '{name}' is always of that kind; give a {kind} another name")
+            completed[name] = settings | {"kind": kind}
+    return completed
 
 
-Models = Annotated[dict[str, LgmSettings], BeforeValidator(_with_kinds)]
+def _of_its_kind(settings: Any) -> Any:
+    return KINDS[settings["kind"]].model_validate(settings) if isinstance(settings, dict) else settings
 
 
-def define_models(settings: Mapping[str, LgmSettings]) -> dict[str, object]:
+Models = Annotated[
+    dict[str, Annotated[SerializeAsAny[ModelSettings], BeforeValidator(_of_its_kind)]], BeforeValidator(_with_kinds)
+]
+
+
+def define_models(settings: Mapping[str, ModelSettings]) -> dict[str, object]:
     """By name, in lower case."""
-    return {name: each.model() for name, each in with_changes(settings, {}).items()}
+    every = with_changes(settings, {})
+    return {name: each.among(every).model() for name, each in every.items()}
 
 
 def with_changes(
-    settings: Mapping[str, LgmSettings], changes: Mapping[str, Mapping[str, Any]]
-) -> dict[str, LgmSettings]:
+    settings: Mapping[str, ModelSettings], changes: Mapping[str, Mapping[str, Any]]
+) -> dict[str, ModelSettings]:
     """The settings of every model, those of the defaults included, with some keys replaced."""
     stated = {name: kind() for name, kind in KINDS.items()} | {name.lower(): each for name, each in settings.items()}
     for name, changed in changes.items():

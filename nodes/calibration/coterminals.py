@@ -73,6 +73,15 @@ def fit_report(options: Swaptions, terms: Terms, market: Market, variance: Float
 
 
 @kernel
+def repeats(table: Floats, first: int, last: int, scenario: int, earlier: int) -> bool:
+    """Whether some rows are the same in a scenario as in an earlier one, as under most bumps of a cube."""
+    same = earlier >= 0
+    for row in range(first, last):
+        same = same and table[row, scenario] == table[row, earlier]
+    return same
+
+
+@kernel
 def _fit(
     value: Floats,
     h: Floats,
@@ -87,9 +96,16 @@ def _fit(
     variance = np.full(target.shape, np.nan)
     for trade in range(len(wanted)):
         first, last = first_term[first_exercise[trade]], first_term[first_exercise[trade + 1]]
-        for scenario in np.flatnonzero(wanted[trade]):
+        done = -1
+        for scenario in range(wanted.shape[1]):
+            if not wanted[trade, scenario]:
+                continue
             column = value[first:last, scenario].copy()
+            before, done = (done if repeats(value, first, last, scenario, done) else -1), scenario
             for j in range(first_exercise[trade], first_exercise[trade + 1]):
+                if repeats(target, j, j + 1, scenario, before) and repeats(spread, j, j + 1, scenario, before):
+                    variance[j, scenario] = variance[j, before]
+                    continue
                 own_value, own_h = column[first_term[j] - first :], h[first_term[j] : last]
                 root = _fit_one(side[j, scenario], own_value, own_h, target[j, scenario], spread[j, scenario])
                 variance[j, scenario] = root * root

@@ -2,19 +2,25 @@
 
 from types import NoneType
 
+from ..models.convexity import Convexity, DiscreteConvexity
 from ..models.lgm import Lgm
 from ..products.catalogue import PRODUCTS
 from ..products.linear.swaps import Linear
+from ..products.options.coupons import Coupons
 from ..products.options.swaptions import Swaptions
 from .discounting import DISCOUNTING
 from .engine import Engine
 from .lgm import LGM_ROLLBACK
 from .market_formula import SWAPTION_FORMULA
+from .structured import COUPONS, DISCRETE_COUPONS
 
 ENGINES: dict[tuple[type, type], Engine] = {
     (Linear, NoneType): DISCOUNTING,
     (Swaptions, NoneType): SWAPTION_FORMULA,
     (Swaptions, Lgm): LGM_ROLLBACK,
+    (Coupons, Convexity): COUPONS,
+    (Coupons, DiscreteConvexity): DISCRETE_COUPONS,
+    (Coupons, Lgm): COUPONS,
 }
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Bools, Floats, Ints
-from ..calibration.coterminals import fit_report, floored, implied_variances
+from ..calibration.coterminals import fit_report, floored, implied_variances, repeats
 from ..dates.days import to_date, years
 from ..jit import kernel
 from ..models.lgm import Lgm, swap_terms
@@ -82,7 +82,16 @@ def _roll_back(
         exercises = slice(first_exercise[trade], first_exercise[trade + 1])
         first, last = first_term[exercises.start], first_term[exercises.stop]
         own_first = first_term[exercises] - first
-        for scenario in np.flatnonzero(wanted[trade]):
+        done = -1
+        for scenario in range(wanted.shape[1]):
+            if not wanted[trade, scenario]:
+                continue
+            if repeats(value, first, last, scenario, done) and repeats(
+                variance, exercises.start, exercises.stop, scenario, done
+            ):
+                pv[trade, scenario] = pv[trade, done]
+                continue
+            done = scenario
             own_value, own_variance = side[trade] * value[first:last, scenario], variance[exercises, scenario].copy()
             pv[trade, scenario] = bermudan(own_value, h[first:last], own_first, own_variance, spacing)
     return pv

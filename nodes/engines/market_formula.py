@@ -12,6 +12,9 @@ def _value_swaptions(request: Request, calibration: xr.Dataset | None) -> Valuat
     trade = options.exercises.trade
     swap = options.underlying(request.market, request.wanted)
     value = options.market_value(request.market, swap, options.side[trade, None])
+    if options.par_yield.any():
+        in_cash = value * options.cash_annuity(request.market, swap) / swap.annuity
+        value = np.where(options.par_yield[trade, None], in_cash, value)
     pv = np.zeros(request.wanted.shape)
     pv[trade] = options.size[trade, None] * value
     return Valuation(pv, options.unpriced(request.market, swap, value))

@@ -25,6 +25,17 @@ def normal_pdf(x: float) -> float:
     return math.exp(-0.5 * x * x) / ROOT_TWO_PI
 
 
+def normal_cdfs(x: Floats) -> Floats:
+    return _cdfs(x.flatten()).reshape(x.shape)
+
+
+@kernel
+def _cdfs(x: Floats) -> Floats:
+    for i in range(len(x)):
+        x[i] = normal_cdf(x[i])
+    return x
+
+
 def bachelier(sign: ArrayLike, forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike) -> Floats:
     return _broadcast(False, False, sign, forward, strike, deviation)
 
@@ -50,7 +61,7 @@ def _broadcast(lognormal: bool, inverse: bool, *arguments: ArrayLike) -> Floats:
 
 
 @kernel
-def _time_value(lognormal: bool, forward: float, strike: float, deviation: float) -> tuple[float, float]:
+def time_value(lognormal: bool, forward: float, strike: float, deviation: float) -> tuple[float, float]:
     """The value of the option that is out of the money, and its derivative by the deviation."""
     if not deviation >= 0.0 or math.isnan(forward - strike) or (lognormal and not (forward > 0.0 and strike >= 0.0)):
         return math.nan, math.nan
@@ -70,7 +81,7 @@ def _price(lognormal: bool, sign: Floats, forward: Floats, strike: Floats, devia
     price = np.empty(len(sign))
     for i in range(len(sign)):
         intrinsic = max(sign[i] * (forward[i] - strike[i]), 0.0)
-        price[i] = intrinsic + _time_value(lognormal, forward[i], strike[i], deviation[i])[0]
+        price[i] = intrinsic + time_value(lognormal, forward[i], strike[i], deviation[i])[0]
     return price
 
 
@@ -98,7 +109,7 @@ def _solve(lognormal: bool, forward: float, strike: float, target: float) -> flo
     deviation = (target * ROOT_TWO_PI + abs(forward - strike)) / (max(forward, strike) if lognormal else 1.0)
     low, high = 0.0, math.inf
     for _ in range(200):
-        value, slope = _time_value(lognormal, forward, strike, deviation)
+        value, slope = time_value(lognormal, forward, strike, deviation)
         following, low, high = bracketed_step(deviation, value, slope, target, low, high)
         if abs(following - deviation) <= 1e-14 * deviation:
             return following

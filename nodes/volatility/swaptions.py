@@ -1,9 +1,9 @@
-"""At-the-money swaption volatilities: bilinear in expiry and swap length, flat outside the grid."""
+"""Swaption volatilities: bilinear in expiry and swap length, flat outside the grid, with or without smiles."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,8 @@ from ..dates.days import Tenor, to_datetimes, years
 from ..dates.indices import Index
 from ..errors import QuoteError
 from ..market import Market, Need, part_name
-from .formulas import bachelier, black, implied_bachelier, implied_black
+from .formulas import implied_bachelier, implied_black
+from .smiles import Nodes, Smile, lognormal_fault
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,30 @@ class Grid:
             for column, column_weight in ((short, 1 - by_length), (long, by_length))
         ]
 
+    def covered(self, need: Need) -> Bools:
+        """The points that each row of a need reads: [row, expiry, swap length]."""
+        assert need.months is not None
+
+        def between(axis: Ints, first: Ints, last: Ints) -> Bools:
+            lower, upper = (bracket(axis.astype(np.float64), each.astype(np.float64)) for each in (first, last))
+            point = np.arange(len(axis))
+            return np.asarray((lower[0][:, None] <= point) & (point <= upper[1][:, None]))
+
+        rows, columns = between(self.expiries, need.first, need.last), between(self.months, need.months, need.months)
+        return rows[:, :, None] & columns[:, None, :]
+
+
+@dataclass(frozen=True)
+class Skews:
+    """The smiles of a cube, on a grid of their own."""
+
+    grid: Grid
+    node_at: Ints
+    """[expiry, swap length]"""
+    nodes: Nodes
+    shift: float
+    """That of SABR under normal vols."""
+
 
 @dataclass(frozen=True)
 class SwaptionVols:
@@ -43,9 +68,21 @@ class SwaptionVols:
 
     grid: Grid
     vols: Floats
-    """[expiry, swap length, scenario]"""
+    """[expiry, swap length, scenario]: at the money."""
+    skews: Skews | None = None
+
+    def smile(self, expiry: Days, months: Ints) -> Smile:
+        shifts, level = self.shift(months), self.vol(expiry, months)
+        shift = np.full(len(months), self.skews.shift if self.skews else 0.0) if shifts is None else shifts.ravel()
+        if self.skews is None:
+            return Smile.flat(shifts is not None, shift, level)
+        corners = self.skews.grid.corners(expiry, months)
+        corner = np.column_stack([self.skews.node_at[row, column] for row, column, _ in corners])
+        weight = np.column_stack([weight for _, _, weight in corners])
+        return Smile(shifts is not None, shift, level, self.skews.nodes, corner, weight)
 
     def vol(self, expiry: Days, months: Ints) -> Floats:
+        """At the money."""
         first, *others = (weight[:, None] * self.vols[i, j] for i, j, weight in self.grid.corners(expiry, months))
         return sum(others, first)
 
@@ -55,10 +92,8 @@ class SwaptionVols:
 
     def price(self, sign: Floats, forward: Floats, strike: Floats, expiry: Days, months: Ints) -> Floats:
         """The value for each unit of annuity."""
-        deviation = self.vol(expiry, months) * self._root_time(expiry)
-        if (shift := self.shift(months)) is None:
-            return bachelier(sign, forward, strike, deviation)
-        return black(sign, forward + shift, strike + shift, deviation)
+        smile = self.smile(expiry, months)
+        return smile.price(sign, forward, strike, smile.vol(forward, strike) * self._root_time(expiry))
 
     def implied(
         self, sign: Floats, forward: Floats, strike: Floats, expiry: Days, months: Ints, price: Floats
@@ -70,7 +105,7 @@ class SwaptionVols:
 
     def normal_deviation(self, forward: Floats, strike: Floats, expiry: Days, months: Ints) -> Floats:
         """The swap rate's standard deviation at expiry; only a first guess if the surface is lognormal."""
-        deviation = self.vol(expiry, months) * self._root_time(expiry)
+        deviation = self.smile(expiry, months).vol(forward, strike) * self._root_time(expiry)
         if (shift := self.shift(months)) is None:
             return deviation
         return deviation * (0.5 * (forward + strike) + shift)
@@ -78,12 +113,10 @@ class SwaptionVols:
     def fault(self, forward: float, strike: float, expiry: int, months: int) -> str:
         """Why a swaption has no price."""
         shift = self.shift(np.array([months]))
-        for name, rate in (("strike", strike), ("forward", forward)):
-            if shift is not None and rate + shift.item() <= 0:
-                return (
-                    f"a {name} of {rate:.4%} has no price under a lognormal vol with a shift of {shift.item():.2%}; "
-                    "give normal vols or a larger shift"
-                )
+        if shift is not None and (cause := lognormal_fault(shift.item(), strike=strike, forward=forward)):
+            return cause
+        if self.skews and self.skews.nodes.beta and forward + self.skews.shift <= 0:
+            return f"a forward of {forward:.4%} needs a larger shift under SABR with a beta above 0"
         return f"the swaption matrix lacks a quote next to expiry {to_datetimes(expiry)} and length {Tenor(months)}"
 
     def _root_time(self, expiry: Days) -> Floats:
@@ -101,7 +134,7 @@ class SwaptionMatrix:
     quotes: tuple[str, ...]
     grid: Grid
     quote_at: Ints
-    """[expiry, swap length]: a position in `quotes`, or -1 for a hole."""
+    """[expiry, swap length]: a position in `quotes`, which run row by row, or -1 for a hole."""
 
     @property
     def bumps(self) -> Mapping[str, float]:
@@ -112,11 +145,7 @@ class SwaptionMatrix:
         return self.grid
 
     def reads(self, need: Need) -> Bools:
-        assert need.months is not None
-        read = np.zeros((len(need.trade), len(self.quotes) + 1), dtype=np.bool_)
-        for row, column, _ in self.grid.corners(need.first, need.months):
-            read[np.arange(len(read)), self.quote_at[row, column]] = True
-        return read[:, :-1]
+        return self.grid.covered(need)[:, self.quote_at >= 0]
 
     def build(self, values: Floats, upstream: Market) -> xr.Dataset:
         """A shift that would take a volatility below zero leaves it at zero."""
@@ -130,7 +159,7 @@ class SwaptionMatrix:
         return SwaptionVols(self.grid, vols)
 
 
-_VOL = re.compile(r"SWAPTION/RATE_(NVOL|LNVOL|SLNVOL)/(\w{3})/(?:[^/]+/)?(\d\w+)/(\d\w+)/ATM")
+_VOL = re.compile(r"SWAPTION/RATE_(NVOL|LNVOL|SLNVOL)/(\w{3})/(?:[^/]+/)?(\d\w+)/(\d\w+)/(?:ATM|SMILE/([-+.\dE]+))")
 _SHIFT = re.compile(r"SWAPTION/SHIFT/(\w{3})/(?:[^/]+/)?(\d\w+)")
 
 
@@ -140,9 +169,17 @@ def flat_matrix(index: Index, as_of: int, quote: str, shift: float | None) -> Sw
     return SwaptionMatrix(part_name(SwaptionVols, index.name), (quote,), grid, np.zeros((1, 1), dtype=np.int64))
 
 
-def quoted_matrix(index: Index, as_of: int, quotes: Mapping[str, float], shift: float | None) -> SwaptionMatrix:
+SmileQuotes: TypeAlias = dict[tuple[int, int], dict[float, str]]
+"""By expiry and swap length, and then by offset."""
+
+
+def quoted_matrix(
+    index: Index, as_of: int, quotes: Mapping[str, float], shift: float | None
+) -> tuple[SwaptionMatrix, SmileQuotes]:
     """Place quotes by their names. The values are read only of `SWAPTION/SHIFT` quotes, which are not bumped."""
     points: dict[tuple[int, int], str] = {}
+    smiles: SmileQuotes = {}
+    expiry_of: dict[str, int] = {}
     shifts: dict[int, float] = {}
     kinds: dict[str, str] = {}
     for name in sorted(quotes):
@@ -152,23 +189,32 @@ def quoted_matrix(index: Index, as_of: int, quotes: Mapping[str, float], shift: 
                 shifts[_length(match[2])] = quotes[name]
             elif match := _VOL.fullmatch(name.upper()):
                 currency, kinds[match[1]] = match[2], name
-                expiry = index.calendar.adjust(Tenor.parse(match[3]).after(np.array([as_of]))).item()
-                if (other := points.setdefault((expiry, _length(match[4])), name)) != name:
+                if match[3] not in expiry_of:
+                    expiry_of[match[3]] = index.calendar.adjust(Tenor.parse(match[3]).after(np.array([as_of]))).item()
+                point, offset = (expiry_of[match[3]], _length(match[4])), float(match[5] or 0)
+                if abs(offset) >= 0.25:
+                    raise ValueError("its offset must be in decimals, so 50 bp is 0.005")
+                other = (
+                    smiles.setdefault(point, {}).setdefault(offset, name) if offset else points.setdefault(point, name)
+                )
+                if other != name:
                     raise QuoteError(f"{other} and {name} fall on the same point of the matrix", (other, name))
             else:
-                raise ValueError("it is no at-the-money swaption vol, as in SWAPTION/RATE_NVOL/EUR/5Y/10Y/ATM")
+                raise ValueError("it is no swaption vol, as in SWAPTION/RATE_NVOL/EUR/5Y/10Y/ATM or .../Smile/0.01")
             if currency != index.currency:
                 raise ValueError(f"its currency is not {index.currency}")
         except ValueError as error:
             raise QuoteError(f"{name} cannot be used: {error}", (name,)) from None
+    if smiles and not points:
+        raise QuoteError("it selects smile quotes, which need the ATM quotes too")
 
     expiries, months = (np.array(sorted({point[axis] for point in points}), dtype=np.int64) for axis in (0, 1))
     quote_at = np.full((len(expiries), len(months)), -1)
     for position, (expiry, length) in enumerate(sorted(points)):
         quote_at[np.searchsorted(expiries, expiry), np.searchsorted(months, length)] = position
-    grid = Grid(as_of, expiries, months, _shifts(kinds, months, shifts, shift))
+    grid = Grid(as_of, expiries, months, lognormal_shifts(kinds, months, shifts, shift))
     names = tuple(points[point] for point in sorted(points))
-    return SwaptionMatrix(part_name(SwaptionVols, index.name), names, grid, quote_at)
+    return SwaptionMatrix(part_name(SwaptionVols, index.name), names, grid, quote_at), smiles
 
 
 def _length(text: str) -> int:
@@ -178,7 +224,10 @@ def _length(text: str) -> int:
     return tenor.months
 
 
-def _shifts(kinds: dict[str, str], months: Ints, quoted: dict[int, float], stated: float | None) -> Floats | None:
+def lognormal_shifts(
+    kinds: dict[str, str], months: Ints, quoted: dict[int, float], stated: float | None
+) -> Floats | None:
+    """The shift for each length, or None for normal vols. `kinds` has an example of each kind of quote."""
     examples = tuple(kinds.values())
     if len(kinds) != 1:
         raise QuoteError(f"it needs vols of one kind, but selects {' and '.join(examples) or 'none'}", examples)
@@ -191,5 +240,7 @@ def _shifts(kinds: dict[str, str], months: Ints, quoted: dict[int, float], state
     if quoted:
         return np.interp(months, sorted(quoted), [quoted[length] for length in sorted(quoted)])
     if "SLNVOL" in kinds:
-        raise QuoteError(f"{examples[0]} is shifted: set shift, or select the SWAPTION/SHIFT quotes too", examples)
+        raise QuoteError(
+            f"{examples[0]} is shifted: set shift, or select the {examples[0].split('/')[0]}/SHIFT quotes too", examples
+        )
     return np.zeros(len(months))

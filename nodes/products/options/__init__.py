@@ -1,5 +1,6 @@
 """Products that need a volatility."""
 
+from . import structured
 from .swaptions import BERMUDAN, SWAPTION
 
-PRODUCTS = {"swaption": SWAPTION, "bermudan": BERMUDAN}
+PRODUCTS = {"swaption": SWAPTION, "bermudan": BERMUDAN} | structured.PRODUCTS

@@ -1,4 +1,4 @@
-"""European and Bermudan swaptions, physically settled. A European is the case of one exercise date."""
+"""European and Bermudan swaptions. A European is the case of one exercise date."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Bools, Days, Floats, Ints, offsets
+from ...curves.curve import Curve
 from ...dates.days import NO_DATE
 from ...jit import kernel
 from ...market import Market, Need, part_name
@@ -17,6 +18,7 @@ from ..linear.swaps import SWAP_CONVENTIONS, SWAP_TERMS, swap_faults, swap_legs,
 from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
 
 POSITION = Term("position", "choice", default=1, choices={"long": 1, "short": -1})
+SETTLEMENT = Term("settled", "choice", default=0, choices={"physical": 0, "cash price": 0, "par yield": 1})
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,9 @@ class Swaptions:
     """With its spread."""
     spread: Flows
     notes: Notes
+    par_yield: Bools
+    """[trade]: whether it is settled in cash, with the annuity that the swap rate gives as a yield."""
+    fixed_months: int
 
     def underlying(self, market: Market, wanted: Bools) -> Underlying:
         """NaN outside `wanted[trade, scenario]`."""
@@ -73,6 +78,18 @@ class Swaptions:
         """Each exercise as a European swaption, by the market formula."""
         vols = market.get(SwaptionVols, self.index)
         return swap.annuity * vols.price(side, swap.forward, swap.strike, self.exercises.date, self.exercises.months)
+
+    def cash_annuity(self, market: Market, swap: Underlying) -> Floats:
+        """Today's value of the annuity at the forward as a yield, compounded at the fixed frequency."""
+        flows, period = self.annuity, self.fixed_months / 12 or 1.0
+        growth, annuity = np.log1p(period * swap.forward) / period, np.zeros(swap.forward.shape)
+        first, time = offsets(flows.owner, len(annuity)), np.zeros(len(annuity))
+        for position in range(np.diff(first).max(initial=0)):
+            rows = np.flatnonzero(np.diff(first) > position)
+            accrual = flows.amount[first[rows] + position]
+            time[rows] += accrual
+            annuity[rows] += accrual[:, None] * np.exp(-growth[rows] * time[rows, None])
+        return annuity * market.get(Curve, flows.discount).discount(self.exercises.start)
 
     def unpriced(self, market: Market, swap: Underlying, value: Floats) -> Notes:
         """Why exercises have no market value in the first scenario."""
@@ -119,6 +136,9 @@ def _european_faults(trades: Trades) -> Iterator[Fault]:
     yield from swap_faults(trades)
     start = np.maximum(trades["start"], trades.index.calendar.adjust(trades["start"], trades.index.roll))
     yield trades["expiry"] > start, "expiry", "the expiry must not come after the start of the swap"
+    by_yield = trades["settled"] == 1
+    yield by_yield & (trades.model is not None), "settled", "only the market formula values a par yield settlement"
+    yield by_yield & (trades["spread"] != 0), "spread", "a par yield settlement has none; move it into the rate"
 
 
 def _needs(schedule: Callable[[Trades, int], Exercises], trades: Trades, cutoff: int) -> Needs:
@@ -163,6 +183,8 @@ def _resolve(schedule: Callable[[Trades, int], Exercises], trades: Trades, past:
         floating=floating_flows,
         spread=spread_flows[spread_flows.amount != 0],
         notes=Notes(failures, warnings),
+        par_yield=trades["settled"] == 1 if "settled" in (trades.terms.dtype.names or ()) else ones == 0,
+        fixed_months=trades.index.fixed_frequency,
     )
 
 
@@ -179,7 +201,7 @@ def _by_exercise(leg: Leg, exercises: Exercises) -> Flows:
 
 
 SWAPTION = Product(
-    (*SWAP_TERMS, POSITION, Term("expiry", "date", default=NO_DATE)),
+    (*SWAP_TERMS, POSITION, SETTLEMENT, Term("expiry", "date", default=NO_DATE)),
     SWAP_CONVENTIONS,
     _european_faults,
     partial(_needs, _european_exercises),

@@ -1,0 +1,22 @@
+"""What a surface that is built on curves declares of their quotes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Bools, Days
+from ..market import Need, Part
+
+
+def with_upstream(own: Sequence[str], curves: Sequence[Part]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*own, *(quote for curve in curves for quote in curve.quotes)]))
+
+
+def curve_reads(quotes: Sequence[str], curves: Sequence[Part], first: Days, last: Days) -> Bools:
+    """Which of `quotes` stand behind the curves from each first to each last day: [row, quote]."""
+    position = {quote: i for i, quote in enumerate(quotes)}
+    read = np.zeros((len(first), len(quotes)), dtype=np.bool_)
+    for curve in curves:
+        need = Need(curve.name, np.arange(len(first)), first, last)
+        read[:, [position[quote] for quote in curve.quotes]] |= curve.reads(need)
+    return read

@@ -1,0 +1,101 @@
+"""Structured coupons as data. Products make these arrays, and engines value them; neither knows the other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Bools, Days, Floats, Ints, Texts
+from ...dates.schedules import Periods
+from ..trades import Notes
+from .rates import Rates
+
+NO_RATE = -1
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """Each row pays on `pay`, for each unit of `notional * accrual`,
+
+        min(max(gearing * first + second_gearing * second + spread, floor), cap) * share
+
+    `first` and `second` are numbers of rates, or `NO_RATE`. `share` is 1 for a coupon without `Observations`;
+    otherwise it is the weight of those that lie from `low` to `high`, both included.
+    """
+
+    leg: Texts
+    trade: Ints
+    start: Days
+    end: Days
+    pay: Days
+    notional: Floats
+    """Negative for coupons that are paid away."""
+    accrual: Floats
+    first: Ints
+    gearing: Floats
+    second: Ints
+    second_gearing: Floats
+    spread: Floats
+    floor: Floats
+    cap: Floats
+    low: Floats
+    high: Floats
+    correlation: Floats
+    """Between the moves of a coupon's two rates."""
+    fx_correlation: Floats
+    """Between a quanto's rates and the price of the payment currency in their own."""
+    natural: Bools
+    """Whether the market treats an index's own rate as free of convexity here, as it does in swaps and caps."""
+
+    @classmethod
+    def of(cls, leg: str, periods: Periods, pay: Days, notional: Floats, accrual: Floats, **terms: Any) -> "Formulas":
+        """Terms are numbers or arrays; one that is left out has no effect."""
+        usual = dict.fromkeys(("gearing", "second_gearing", "spread", "correlation", "fx_correlation"), 0.0)
+        usual |= {"floor": -np.inf, "cap": np.inf, "low": -np.inf, "high": np.inf}
+        usual |= {"first": NO_RATE, "second": NO_RATE, "natural": False}
+        arrays = {name: np.full(len(pay), value) for name, value in (usual | terms).items()}
+        names = np.full(len(pay), leg, dtype=object)
+        return cls(names, periods.trade, periods.start, periods.end, pay, notional, accrual, **arrays)
+
+    @classmethod
+    def joined(cls, legs: Sequence["Formulas"]) -> "Formulas":
+        return cls(*(np.concatenate([getattr(leg, each.name) for leg in legs]) for each in fields(cls)))
+
+    def __getitem__(self, rows: Bools | Ints) -> "Formulas":
+        return Formulas(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+
+def _none() -> Ints:
+    return np.empty(0, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """What decides the share of coupons that is paid: `rate`, less the rate `less` unless that is `NO_RATE`."""
+
+    coupon: Ints = field(default_factory=_none)
+    """Sorted."""
+    rate: Ints = field(default_factory=_none)
+    less: Ints = field(default_factory=_none)
+    weight: Floats = field(default_factory=lambda: np.empty(0))
+    """A coupon's weights sum to one."""
+
+
+@dataclass(frozen=True)
+class Coupons:
+    """Trades that are the sum of their structured coupons."""
+
+    formulas: Formulas
+    observations: Observations
+    rates: tuple[Rates, ...]
+    """A rate's number counts through these tables."""
+    discount: str
+    fx_pair: str | None
+    """For quantos, the name of the FX vols."""
+    notes: Notes
+
+    def of_rates(self, name: str, absent: float) -> np.ndarray:
+        """A field of all rates, by number. `NO_RATE` finds `absent`, and so do rates whose table lacks the field."""
+        columns = [getattr(table, name, np.full(len(table.fixing), absent)) for table in self.rates]
+        return np.concatenate([*columns, [absent]])

@@ -1,0 +1,193 @@
+"""The rates that structured coupons read, as arrays: published ones, an index's own rate, and swap rates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+
+from ...arrays import Bools, Days, Floats, Ints, distinct_days
+from ...curves.curve import Curve
+from ...dates.days import NO_DATE, Tenor, add_months, to_date, years
+from ...dates.indices import Index
+from ...dates.schedules import Periods, Spans, make_periods
+from ...market import Market, part_name
+from ...volatility.caplets import variance_time
+from ..flows import Flows
+from ..legs import fixed_leg, floating_leg, overnight_rates, term_rates
+from ..trades import Notes, Past
+
+
+@dataclass(frozen=True)
+class KnownRates:
+    fixing: Days
+    value: Floats
+
+
+@dataclass(frozen=True)
+class IndexRates:
+    """Term or compounded overnight rates: `known + weight * P(start) / P(end)` on the index's curve."""
+
+    index: str
+    fixing: Days
+    """The last one, if the rate is compounded."""
+    time: Floats
+    """The variance over the squared caplet vol."""
+    compounded: bool
+    known: Floats
+    weight: Floats
+    start: Days
+    end: Days
+
+    def growth(self, market: Market, rows: Ints) -> Floats:
+        """The forward less `known`: [row, scenario]."""
+        days, position = distinct_days(np.concatenate([self.start[rows], self.end[rows]]))
+        table = market.get(Curve, self.index).discount(days)
+        return self.weight[rows, None] * (table[position[: len(rows)]] / table[position[len(rows) :]])
+
+
+@dataclass(frozen=True)
+class _Tabulated:
+    """A curve on some days and in some scenarios."""
+
+    section: ClassVar[str] = Curve.section
+
+    days: Days
+    table: Floats
+
+    def discount(self, days: Days) -> Floats:
+        return self.table[np.searchsorted(self.days, days)]
+
+
+@dataclass(frozen=True)
+class SwapLevels:
+    """Swaps on each distinct state of their curves. Most scenarios of a ladder move only vols, and share a column."""
+
+    column: Ints
+    """[scenario]"""
+    market: Market
+    """With those columns, on the swaps' own dates."""
+    annuity: Floats
+    forward: Floats
+    """[row, column]"""
+
+
+@dataclass(frozen=True)
+class SwapRates:
+    """The par rates of an index's standard swaps. Flows are owned by rows."""
+
+    index: str
+    fixing: Days
+    time: Floats
+    start: Days
+    months: Ints
+    period_months: int
+    annuity: Flows
+    floating: Flows
+
+    def levels(self, market: Market) -> SwapLevels:
+        tables, moved = {}, np.arange(market.scenarios) == 0
+        for name in {self.annuity.discount, self.index}:
+            starts = self.start if name == self.annuity.discount else self.start[:0]
+            days = distinct_days(np.concatenate([starts, self.annuity.days_read(name), self.floating.days_read(name)]))[
+                0
+            ]
+            table = market.get(Curve, name).discount(days)
+            moved[1:] |= (table[:, 1:] != table[:, :-1]).any(axis=0)
+            tables[part_name(Curve, name)] = days, table
+        parts = {name: _Tabulated(days, table.compress(moved, axis=1)) for name, (days, table) in tables.items()}
+        narrow = Market(market.as_of, int(moved.sum()), parts)
+        every = np.ones((len(self.start), narrow.scenarios), dtype=np.bool_)
+        annuity = self.annuity.value(narrow, every)
+        return SwapLevels(np.cumsum(moved) - 1, narrow, annuity, self.floating.value(narrow, every) / annuity)
+
+
+Rates: TypeAlias = KnownRates | IndexRates | SwapRates
+
+
+def cms_name(index: Index, months: int) -> str:
+    """The name of a swap rate's fixings."""
+    return f"{index.currency}-CMS-{Tenor(months)}"
+
+
+def swap_rates(index: Index, discount: str, past: Past, fixing: Days, months: Ints) -> SwapRates:
+    start = index.spot(fixing)
+    on_month_ends = index.calendar.is_month_end(start) & index.end_of_month
+    absent = np.full(len(start), NO_DATE)
+    spans = Spans(start, add_months(start, months, on_month_ends), on_month_ends, absent, absent)
+
+    def schedule(period: int) -> tuple[Periods, Days, Floats]:
+        periods = make_periods(spans, period, index.calendar, index.roll, index.stub)
+        return periods, index.calendar.advance(periods.end, index.payment_lag), np.ones(len(periods.end))
+
+    periods, pay, ones = schedule(index.fixed_frequency)
+    annuity = fixed_leg(periods, pay, ones, ones, index.fixed_day_count, discount).flows
+    periods, pay, ones = schedule(index.float_frequency)
+    floating = floating_leg(periods, pay, ones, 0 * ones, index, discount, past).flows
+    time = np.maximum(years(past.as_of, fixing), 0.0)
+    return SwapRates(index.name, fixing, time, start, months, index.fixed_frequency, annuity, floating)
+
+
+def index_rates(index: Index, past: Past, start: Days, end: Days) -> tuple[IndexRates, Mapping[int, str]]:
+    """With the rows whose fixings are missing. A term rate reads only `start`, its value date."""
+    rates = (overnight_rates if index.is_overnight else term_rates)(
+        Periods(np.arange(len(start)), start, end), index, past
+    )
+    first = np.minimum(start, rates.fixing) if index.is_overnight else rates.fixing
+    time = variance_time(past.as_of, first, rates.fixing)
+    arrays = rates.known, rates.weight, rates.start, rates.end
+    return IndexRates(index.name, rates.fixing, time, index.is_overnight, *arrays), rates.notes.failures
+
+
+@dataclass
+class RateBook:
+    """Collects the distinct rates of a block. A rate is then known by its number, counted through all the tables."""
+
+    discount: str
+    """The discount curve of the rates' own currency."""
+    past: Past
+    tables: list[Rates] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+
+    def add(self, index: Index, trade: Ints, months: Ints, start: Days, end: Days) -> Ints:
+        """The numbers of the rates for value on `start`: swap rates of so many months, or with 0 the index's own."""
+        numbers = np.empty(len(start), dtype=np.int64)
+        for chosen in (np.flatnonzero(months == 0), np.flatnonzero(months > 0)):
+            if len(chosen) == 0:
+                continue
+            is_swap = months[chosen[0]] > 0
+            length = months[chosen] if is_swap else (end - start)[chosen] * index.is_overnight
+            keys, row = np.unique(start[chosen] * 100_000 + length, return_inverse=True)
+            own, missing = (self._add_swaps if is_swap else self._add_own)(index, keys // 100_000, keys % 100_000)
+            numbers[chosen] = own[row]
+            unfixed = np.flatnonzero(np.isin(row, list(missing)))[::-1]
+            self.notes |= Notes({int(trade[chosen[i]]): missing[row[i]] for i in unfixed})
+        return numbers
+
+    def _add_own(self, index: Index, start: Days, days: Ints) -> tuple[Ints, Mapping[int, str]]:
+        rates, missing = index_rates(index, self.past, start, start + days)
+        live = (rates.weight != 0) & ~np.isnan(rates.weight)
+        to_come = index_rates(index, self.past, start[live], (start + days)[live])[0] if live.any() else None
+        return self._append(live, rates.fixing, rates.known + rates.weight, to_come), missing
+
+    def _add_swaps(self, index: Index, start: Days, months: Ints) -> tuple[Ints, Mapping[int, str]]:
+        """A fixing that a roll of the valuation date has passed is the swap's rate on the curves of the new date."""
+        calendar, past = index.calendar, self.past
+        fixing = calendar.advance(start, -index.spot_lag) if index.spot_lag else calendar.adjust(start, "preceding")
+        published = np.full(len(start), np.nan)
+        for length in np.unique(months).tolist():
+            if fixings := past.fixings.get(cms_name(index, length)):
+                published[months == length] = fixings.on(fixing[months == length])
+        live = np.isnan(published) & (fixing >= past.cutoff)
+        missing = {
+            int(row): f"the {cms_name(index, int(months[row]))} fixing of {to_date(fixing[row])} is missing"
+            for row in np.flatnonzero(np.isnan(published) & ~live)
+        }
+        to_come = swap_rates(index, self.discount, past, fixing[live], months[live]) if live.any() else None
+        return self._append(live, fixing, published, to_come), missing
+
+    def _append(self, live: Bools, fixing: Days, known: Floats, to_come: Rates | None) -> Ints:
+        numbers = np.empty(len(live), dtype=np.int64)
+        numbers[np.argsort(live, kind="stable")] = sum(len(each.fixing) for each in self.tables) + np.arange(len(live))
+        self.tables += [KnownRates(fixing[~live], known[~live]), *([to_come] if to_come else [])]
+        return numbers

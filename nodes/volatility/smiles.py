@@ -1,0 +1,167 @@
+"""The smiles of many rates under many scenarios, in one form for swaptions and caplets.
+
+A kernel first loads one rate's smile in one scenario into a short array, its cut, and then reads vols off that.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..jit import kernel
+from .formulas import bachelier, black, time_value
+from .sabr import levelled, sabr_vol
+
+BY_OFFSET, BY_STRIKE, SABR = 0, 1, 2
+
+SHAPE, LOGNORMAL, BETA, SHIFT, LEVEL, FORWARD, KNOTS = 0, 1, 2, 3, 4, 5, 6
+"""Places in a cut. From `KNOTS` on stand the strikes and then their vols; for SABR, the edge twice, rho and nu."""
+
+Packed: TypeAlias = tuple[Floats, Floats, Floats, Ints, Floats, Floats, Floats, Bools]
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """The smiles at the points of a surface."""
+
+    shape: int = BY_OFFSET
+    knots: Floats = field(default_factory=lambda: np.zeros((1, 1, 1)))
+    """[node or 1, scenario or 1, knot]: rising offsets or strikes."""
+    table: Floats = field(default_factory=lambda: np.zeros((1, 1, 1)))
+    """[node, scenario or 1, knot]: what to add to the level, or SABR's rho and nu."""
+    beta: float = 0.0
+    moved: Bools = field(init=False)
+    """[node, scenario or 1]: whether the smile differs from that of the scenario before."""
+
+    def __post_init__(self) -> None:
+        moved = np.zeros(self.table.shape[:2], dtype=np.bool_)
+        for array in (self.knots, self.table):
+            if array.shape[1] > 1:
+                moved[:, 1:] |= (array[:, 1:] != array[:, :-1]).any(axis=2)
+        object.__setattr__(self, "moved", moved)
+
+
+@dataclass(frozen=True)
+class Smile:
+    """Each row's smile is its level, with a weighted mean of the smiles at some nodes."""
+
+    lognormal: bool
+    shift: Floats
+    """[row]"""
+    level: Floats
+    """[row, scenario]"""
+    nodes: Nodes
+    corner: Ints
+    weight: Floats
+    """[row, corner]"""
+
+    @classmethod
+    def flat(cls, lognormal: bool, shift: Floats, level: Floats) -> "Smile":
+        return cls(lognormal, shift, level, Nodes(), np.zeros((len(level), 1), np.int64), np.ones((len(level), 1)))
+
+    @property
+    def packed(self) -> Packed:
+        nodes = self.nodes
+        empty_cut = np.zeros(KNOTS + 2 * nodes.table.shape[2])
+        empty_cut[[SHAPE, LOGNORMAL, BETA]] = nodes.shape, self.lognormal, nodes.beta
+        return empty_cut, self.shift, self.level, self.corner, self.weight, nodes.knots, nodes.table, nodes.moved
+
+    def vol(self, forward: Floats, strike: Floats) -> Floats:
+        """[row, scenario]"""
+        if self.nodes.shape == BY_OFFSET and self.nodes.table.shape[2] == 1:
+            return self.level
+        return _vols(self.packed, self.spread_out(forward), self.spread_out(strike))
+
+    def price(self, sign: Floats, forward: Floats, strike: Floats, deviation: Floats) -> Floats:
+        """By Black's or Bachelier's formula, whichever the vols are quoted for."""
+        if self.lognormal:
+            return black(sign, forward + self.shift[:, None], strike + self.shift[:, None], deviation)
+        return bachelier(sign, forward, strike, deviation)
+
+    def spread_out(self, values: Floats) -> Floats:
+        """As a plain array of [row, scenario], for a kernel."""
+        return (
+            values if values.shape == self.level.shape and values.flags.carray else values + np.zeros_like(self.level)
+        )
+
+
+@kernel
+def has_moved(smile: Packed, row: int, scenario: int) -> bool:
+    """Whether a row's smile may differ from that of the scenario before."""
+    level, corner, moved = smile[2], smile[3], smile[7]
+    differs = level[row, scenario] != level[row, scenario - 1]
+    for j in range(corner.shape[1]):
+        differs |= moved[corner[row, j], min(scenario, moved.shape[1] - 1)]
+    return bool(differs)
+
+
+@kernel
+def load(cut: Floats, smile: Packed, row: int, scenario: int, forward: float) -> None:
+    _, shift, level, corner, weight, knots, table, _ = smile
+    count, column = table.shape[2], min(scenario, table.shape[1] - 1)
+    cut[SHIFT], cut[LEVEL], cut[FORWARD] = shift[row], level[row, scenario], forward
+    origin = forward if cut[SHAPE] == BY_OFFSET else 0.0
+    for k in range(count):
+        cut[KNOTS + k] = origin + knots[min(corner[row, 0], len(knots) - 1), min(scenario, knots.shape[1] - 1), k]
+        cut[KNOTS + count + k] = 0.0 if cut[SHAPE] == SABR else cut[LEVEL]
+    for j in range(corner.shape[1]):
+        if weight[row, j] != 0.0:
+            for k in range(count):
+                cut[KNOTS + count + k] += weight[row, j] * table[corner[row, j], column, k]
+
+
+@kernel
+def vol_at(cut: Floats, strike: float) -> float:
+    """Linear between the knots and flat beyond them, or SABR."""
+    count = (len(cut) - KNOTS) // 2
+    if cut[SHAPE] == SABR:
+        offset, rho, nu = levelled(strike - cut[FORWARD], cut[KNOTS]), cut[KNOTS + 2], cut[KNOTS + 3]
+        return sabr_vol(cut[LOGNORMAL] != 0.0, cut[BETA], cut[LEVEL], rho, nu, cut[FORWARD] + cut[SHIFT], offset)
+    k = KNOTS
+    while k < KNOTS + count - 1 and cut[k + 1] <= strike:
+        k += 1
+    vol = float(cut[k + count])
+    if k < KNOTS + count - 1 and strike > cut[k]:
+        vol += (cut[k + count + 1] - vol) * (strike - cut[k]) / (cut[k + 1] - cut[k])
+    return 0.0 if vol < 0.0 else vol
+
+
+@kernel
+def away_price(cut: Floats, strike: float, root_time: float) -> float:
+    """The undiscounted value of the option that is out of the money."""
+    lognormal = cut[LOGNORMAL] != 0.0
+    shift = cut[SHIFT] if lognormal else 0.0
+    return time_value(lognormal, cut[FORWARD] + shift, strike + shift, vol_at(cut, strike) * root_time)[0]
+
+
+@kernel
+def _vols(smile: Packed, forward: Floats, strike: Floats) -> Floats:
+    vols, cut = np.empty(forward.shape), smile[0].copy()
+    for row in range(len(forward)):
+        for s in range(forward.shape[1]):
+            if not math.isfinite(forward[row, s] + strike[row, s]):
+                vols[row, s] = math.nan
+            elif (
+                s == 0
+                or forward[row, s] != forward[row, s - 1]
+                or strike[row, s] != strike[row, s - 1]
+                or has_moved(smile, row, s)
+            ):
+                load(cut, smile, row, s, forward[row, s])
+                vols[row, s] = vol_at(cut, strike[row, s])
+            else:
+                vols[row, s] = vols[row, s - 1]
+    return vols
+
+
+def lognormal_fault(shift: float, **rates: float) -> str | None:
+    """Which of the named rates lies below the reach of a lognormal vol."""
+    for name, rate in rates.items():
+        if math.isfinite(rate) and rate + shift <= 0:
+            return (
+                f"a {name} of {rate:.4%} has no price under a lognormal vol with a shift of {shift:.2%}; "
+                "give normal vols or a larger shift"
+            )
+    return None
