@@ -3,13 +3,15 @@
 It draws Hull-White factors exactly under the risk-neutral measure, on QuantLib's curves and dates.
 """
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import QuantLib as ql
 from option_support import ESTR, EURIBOR, SOFR, desk, flat, option
 from peers.quantlib_desk import ACT360, BOND_BASIS, date
 from scipy.stats import norm, qmc
-from support import pv
+from support import make_quotes, pv
 
 KAPPA, SIGMA, FX_VOL = 0.02, 0.01, 0.12
 START, END = "2030-03-18", "2031-03-18"
@@ -50,13 +52,29 @@ class HullWhite:
         end = self.market.indices[EURIBOR].maturityDate(start)
         return (self.bond(start, EURIBOR) / self.bond(end, EURIBOR) - 1) / ACT360.yearFraction(start, end)
 
-    def swap_rate(self, years):
+    def swap(self, years):
+        """The par rate and the annuity."""
         start = TARGET.advance(self.day, 2, ql.Days)
         days = [TARGET.adjust(start + ql.Period(6 * i, ql.Months), ql.ModifiedFollowing) for i in range(2 * years + 1)]
-        floating = sum(self.term_rate(a) * (b - a) / 360 * self.bond(b) for a, b in zip(days, days[1:], strict=False))
-        return floating / sum(
-            BOND_BASIS.yearFraction(a, b) * self.bond(b) for a, b in zip(days[::2], days[2::2], strict=False)
-        )
+        floating = sum(self.term_rate(a) * (b - a) / 360 * self.bond(b) for a, b in pairwise(days))
+        annuity = sum(BOND_BASIS.yearFraction(a, b) * self.bond(b) for a, b in pairwise(days[::2]))
+        return floating / annuity, annuity
+
+    def swap_rate(self, years):
+        return self.swap(years)[0]
+
+    def cube(self, *lengths):
+        """The settings of a job whose swaption vols are those that these paths imply."""
+        quotes = {name: value for name, value in make_quotes().items() if "VOL" not in name}
+        for years in lengths:
+            rate, annuity = self.swap(years)
+            forward = np.average(rate, weights=self.deflator * annuity)
+            for x in (-0.05, -0.02, 0, 0.02, 0.05):
+                sign = 1 if x >= 0 else -1
+                price = np.average(np.maximum(sign * (rate - forward - x), 0), weights=self.deflator * annuity)
+                vol = ql.bachelierBlackFormulaImpliedVol(sign, forward + x, forward, self.time, price)
+                quotes[f"SWAPTION/RATE_NVOL/EUR/5Y/{years}Y/{f'Smile/{x}' if x else 'ATM'}"] = vol
+        return {"quotes": quotes, "swaption_vols": {EURIBOR: {"quotes": "SWAPTION/*"}}}
 
     def value(self, payoff, pay):
         return 1e6 * np.mean(self.deflator * self.bond(pay) * payoff)
@@ -98,7 +116,7 @@ def test_the_lgm_adjustments(draws):
 
 def test_a_calibrated_lgm_reprices_caplets_and_matches_a_fixed_one(draws):
     model = HullWhite(desk(), fixing(START), draws)
-    vols, cap = flat({"flat_normal": model.normal_vol(model.swap_rate(10))}), option("cap", rate=0.04)
+    vols, cap = flat({"flat_normal": 0.01}) | model.cube(10), option("cap", rate=0.04)
     market, calibrated = pv(cap, cap | {"model": "lgm"}, **vols)
     assert calibrated == pytest.approx(market, abs=1e-6)
     leg = option("structured_leg", cms_tenor="10Y", start=START, end=END, model="lgm")
@@ -139,9 +157,8 @@ def test_a_daily_range_accrual(draws, years):
         "range_high": 0.07,
     }
     trade = option("range_accrual", coupon_day_count="30/360", **terms, **({"cms_tenor": "5Y"} if years else {}))
-    by_formula, by_lgm = pv(
-        trade, trade | {"model": "lgm"}, **flat({"flat_normal": float(np.mean(vols))}), **HULL_WHITE
-    )
+    vols = flat({"flat_normal": float(np.mean(vols))}) | (HullWhite(market, start + 15, draws).cube(5) if years else {})
+    by_formula, by_lgm = pv(trade, trade | {"model": "lgm"}, **vols, **HULL_WHITE)
     assert by_lgm == pytest.approx(expected / 12, rel=2e-3)
     assert by_formula == pytest.approx(expected / 12, rel=1.5e-2)
 
@@ -161,9 +178,7 @@ def test_the_trapezoid_and_the_floating_range_accrual(draws):
         "observation": "once",
     }
     trade = option("range_accrual", rate=0.002, leverage=2, base_rate=0.01, **terms)
-    found = pv(
-        trade, trade | {"second_tenor": "9Y", "correlation": 0.6}, **flat({"flat_normal": model.normal_vol(observed)})
-    )
+    found = pv(trade, trade | {"second_tenor": "9Y", "correlation": 0.6}, **model.cube(9, 10))
     expected = [model.value((2 * rate + 0.002) * inside + 0.01, pay) for rate in (observed, loose)]
     assert found == pytest.approx(expected, rel=1.5e-2)
 

@@ -96,8 +96,8 @@ class SwapMapping:
             slope = 1 - self.levels.annuity[rows].take(column, axis=1) / (total * paid)
             return slope * (self.annuity[rows] / (1 - self.bond[last - 1])).take(column, axis=1), STRAIGHT
         if mapping in ("standard", "exact_yield"):
-            if mapping == "standard" and rates.period_months:
-                accrual = np.full(len(accrual), rates.period_months / 12)
+            if mapping == "standard" and rates.fixed_months:
+                accrual = np.full(len(accrual), rates.fixed_months / 12)
             kind, to_pay = YIELD, to_pay / time[first]
         elif mapping == "non_parallel":
             kind, time, to_pay = SHIFTS, decay_integral(self.kappa, time), decay_integral(self.kappa, to_pay)

@@ -8,6 +8,7 @@ rate to reprice the market's option: at the money for the mean, and at its own s
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -30,6 +31,9 @@ from .laws import Law
 from .market_laws import Payments
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+_Swap: TypeAlias = tuple[Floats, Floats, Floats, float]
+"""The accrual, H and forward zero bond of each fixed payment, and the length of a floating period."""
 
 
 @dataclass
@@ -104,6 +108,7 @@ class _SwapLaw(_UnderLgm):
             mapping.rates.annuity.amount,
             decay_integral(mapping.kappa, mapping.time),
             mapping.bond,
+            mapping.rates.float_months / 12,
         )
         cells = (np.ascontiguousarray(each) for each in (self.forward, strike, deviation, target))
         return _swap_rate(*swaps, rows, column, to_pay, whole, self.payments.wanted, _NODES, _WEIGHTS, *cells)
@@ -178,6 +183,7 @@ def _swap_rate(
     accrual: Floats,
     h: Floats,
     bond: Floats,
+    period: float,
     rows: Ints,
     column: Ints,
     to_pay: Floats,
@@ -204,7 +210,7 @@ def _swap_rate(
             if done >= 0 and column[s] == column[done] and guess == deviation[i, done] and level == strike[i, done]:
                 values[i, s] = values[i, done]
                 continue
-            done, swap = s, (accrual[first:last], h[first:last], bond[first:last, column[s]].copy())
+            done, swap = s, (accrual[first:last], h[first:last], bond[first:last, column[s]].copy(), period)
             sign, size = (1.0 if level >= rate else -1.0), guess
             for _ in range(20 if price > 1e-12 else 0):
                 found = _integrate(swap, to_pay[i], rate, level, sign, size, nodes, weights)[1]
@@ -220,9 +226,9 @@ def _swap_rate(
 
 
 @kernel
-def _at_state(swap: tuple[Floats, Floats, Floats], to_pay: float, deviation: float, z: float) -> tuple[float, float]:
+def _at_state(swap: _Swap, to_pay: float, deviation: float, z: float) -> tuple[float, float]:
     """The par rate and the annuity over the zero bond to the payment, in the state z under that bond's measure."""
-    accrual, h, bond = swap
+    accrual, h, bond, _ = swap
     annuity, final = 0.0, 0.0
     for k in range(len(h)):
         exposure = (h[k] - to_pay) * deviation
@@ -233,7 +239,7 @@ def _at_state(swap: tuple[Floats, Floats, Floats], to_pay: float, deviation: flo
 
 @kernel
 def _integrate(
-    swap: tuple[Floats, Floats, Floats],
+    swap: _Swap,
     to_pay: float,
     forward: float,
     strike: float,
@@ -242,11 +248,12 @@ def _integrate(
     nodes: Floats,
     weights: Floats,
 ) -> tuple[float, float]:
-    """An option's expected payoff under the payment's measure and under the annuity's. The basis is constant."""
+    """An option's expected payoff under the payment's measure and under the annuity's. The basis is a constant factor."""
     if deviation == 0.0:
         return 0.0, 0.0
     today, annuity = _at_state(swap, to_pay, 0.0, 0.0)
-    level, boundary = strike - forward + today, 0.0
+    basis = 1.0 + (forward - today) * swap[3]
+    level, boundary = today + (strike - forward) / basis, 0.0
     for _ in range(50):
         rate = _at_state(swap, to_pay, deviation, boundary)[0]
         step = 1e-4 * (level - rate) / (_at_state(swap, to_pay, deviation, boundary + 1e-4)[0] - rate)
@@ -259,6 +266,6 @@ def _integrate(
     for k in range(len(nodes)):
         z = boundary + sign * half * (nodes[k] + 1.0)
         rate, moved = _at_state(swap, to_pay, deviation, z)
-        payoff = half * weights[k] * normal_pdf(z) * sign * (rate - level)
+        payoff = half * weights[k] * normal_pdf(z) * sign * basis * (rate - level)
         paid, vanilla = paid + payoff, vanilla + payoff * moved / annuity
     return paid, vanilla

@@ -81,7 +81,8 @@ class SwapRates:
     time: Floats
     start: Days
     months: Ints
-    period_months: int
+    fixed_months: int
+    float_months: int
     annuity: Flows
     floating: Flows
 
@@ -125,7 +126,9 @@ def swap_rates(index: Index, discount: str, past: Past, fixing: Days, months: In
     periods, pay, ones = schedule(index.float_frequency)
     floating = floating_leg(periods, pay, ones, 0 * ones, index, discount, past).flows
     time = np.maximum(years(past.as_of, fixing), 0.0)
-    return SwapRates(index.name, fixing, time, start, months, index.fixed_frequency, annuity, floating)
+    return SwapRates(
+        index.name, fixing, time, start, months, index.fixed_frequency, index.float_frequency, annuity, floating
+    )
 
 
 def index_rates(index: Index, past: Past, start: Days, end: Days) -> tuple[IndexRates, Mapping[int, str]]:
