@@ -159,8 +159,8 @@ def test_a_daily_range_accrual(draws, years):
     trade = option("range_accrual", coupon_day_count="30/360", **terms, **({"cms_tenor": "5Y"} if years else {}))
     vols = flat({"flat_normal": float(np.mean(vols))}) | (HullWhite(market, start + 15, draws).cube(5) if years else {})
     by_formula, by_lgm = pv(trade, trade | {"model": "lgm"}, **vols, **HULL_WHITE)
-    assert by_lgm == pytest.approx(expected / 12, rel=2e-3)
-    assert by_formula == pytest.approx(expected / 12, rel=1.5e-2)
+    assert by_lgm == pytest.approx(expected / 12, rel=5e-4)
+    assert by_formula == pytest.approx(expected / 12, rel=1e-3 if years else 1e-2)  # A flat vol has no skew.
 
 
 def test_the_trapezoid_and_the_floating_range_accrual(draws):
@@ -180,7 +180,7 @@ def test_the_trapezoid_and_the_floating_range_accrual(draws):
     trade = option("range_accrual", rate=0.002, leverage=2, base_rate=0.01, **terms)
     found = pv(trade, trade | {"second_tenor": "9Y", "correlation": 0.6}, **model.cube(9, 10))
     expected = [model.value((2 * rate + 0.002) * inside + 0.01, pay) for rate in (observed, loose)]
-    assert found == pytest.approx(expected, rel=1.5e-2)
+    assert found == pytest.approx(expected, rel=5e-4)
 
 
 @pytest.mark.parametrize("lognormal", [False, True])
@@ -217,4 +217,4 @@ def test_a_quanto_cms_coupon_in_a_two_currency_model(draws):
     fx_vols = {"EURUSD": {"flat_lognormal": model.normal_vol(log_forward)}}
     found = pv(trade, **flat({"flat_normal": model.normal_vol(rate)}), fx_vols=fx_vols)[0]
     expected, unadjusted = model.in_dollars(rate, pay, 0.5), pv(trade, **flat({"flat_normal": 0.0}), fx_vols=fx_vols)[0]
-    assert found - unadjusted == pytest.approx(expected - unadjusted, rel=0.02)
+    assert found - unadjusted == pytest.approx(expected - unadjusted, rel=0.01)

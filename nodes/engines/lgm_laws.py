@@ -248,7 +248,7 @@ def _integrate(
     nodes: Floats,
     weights: Floats,
 ) -> tuple[float, float]:
-    """An option's expected payoff under the payment's measure and under the annuity's. The basis is a constant factor."""
+    """An option's expected payoff under the payment's measure and the annuity's. The basis is a constant factor."""
     if deviation == 0.0:
         return 0.0, 0.0
     today, annuity = _at_state(swap, to_pay, 0.0, 0.0)
