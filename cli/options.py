@@ -18,6 +18,7 @@ Threads = Annotated[int | None, Option(metavar="N", help="Run on N threads.", sh
 Workers = Annotated[int | None, Option(metavar="N", help="Run on a local dask cluster of N processes.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on an existing dask cluster.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write no report.html.")]
+Xlsx = Annotated[bool, Option("--xlsx", help="Also write the tables as results.xlsx.")]
 Quiet = Annotated[bool, Option("--quiet", help="Print only what went wrong.")]
 Cashflows = Annotated[bool, Option("--cashflows", help="Also write cashflows.csv.")]
 
@@ -33,6 +34,7 @@ def _shared(
     workers: Workers = None,
     scheduler: Scheduler = None,
     no_report: NoReport = False,
+    xlsx: Xlsx = False,
     quiet: Quiet = False,
 ) -> None:
     """The options of every command that runs a job."""

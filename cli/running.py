@@ -78,7 +78,9 @@ def options_of(context: typer.Context, progress: Callable[[int, int], None] = la
         raise InputError("give only one of --store and --no-store")
     store = not given["no_store"] and (given["store"] or True)
     executor: dict[str, Any] = {key: given.get(key) for key in ("threads", "workers", "scheduler")}
-    return Options(given.get("out"), store, report=not given.get("no_report"), progress=progress, **executor)
+    return Options(
+        given.get("out"), store, report=not given["no_report"], xlsx=given["xlsx"], progress=progress, **executor
+    )
 
 
 def show(summary: "Summary") -> None:

@@ -6,12 +6,13 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
+from pydantic import AfterValidator
 
 from ..nodes.arrays import Bools, Ints
 from ..nodes.dates.days import EARLIEST, LATEST, NO_DATE, to_day
@@ -19,11 +20,22 @@ from .settings import Section
 from .tables import Cells
 
 
+def _encoding(name: str) -> str:
+    try:
+        if b"a,1".decode(name) == "a,1":
+            return name
+    except (LookupError, ValueError):
+        pass
+    raise ValueError(f"'{name}' is not a code page such as cp1250 or shift_jis")
+
+
 class Formats(Section):
     """The job's table `[formats]`, for files that do not show which they use."""
 
     dates: Literal["day first", "month first"] | None = None
     decimal: Literal[".", ","] | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    """The code page of files that are not Unicode."""
 
 
 @dataclass(frozen=True)

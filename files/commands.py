@@ -30,6 +30,7 @@ class RunOptions(TypedDict, total=False):
     scheduler: Any
     """The address of a dask scheduler, or a `distributed.Client`."""
     report: bool
+    xlsx: bool
 
 
 WORK: dict[str, Callable[..., Outcome]] = {

@@ -55,9 +55,15 @@ def check_destination(out: Path) -> None:
         raise InputError(f"{out}: results cannot be written there, since {nearest} is read-only")
 
 
-def publish(outcome: Outcome, out: Path, with_report: bool, inputs: Sequence[Path]) -> None:
+def publish(outcome: Outcome, out: Path, with_report: bool, with_workbook: bool, inputs: Sequence[Path]) -> None:
     began = time.perf_counter()
-    names = [*outcome.tables, "results.zarr", *(["report.html"] if with_report else []), "run.json"]
+    names = [
+        *outcome.tables,
+        "results.zarr",
+        *["report.html"] * with_report,
+        *["results.xlsx"] * with_workbook,
+        "run.json",
+    ]
     for name in names:
         if (out / name).resolve() in [path.resolve() for path in inputs]:
             raise InputError(f"{out / name} is an input of the job; write the results to another folder")
@@ -75,6 +81,8 @@ def publish(outcome: Outcome, out: Path, with_report: bool, inputs: Sequence[Pat
                 for name, pages in outcome.tables.items():
                     write_csv(staging / name, pages(), pool)
                 cube_written.result()
+            if with_workbook:
+                _write_workbook(staging / "results.xlsx", outcome)
             outcome.facts["timings"]["write"] = round(time.perf_counter() - began, 4)
             outcome.facts |= {"files": names, "earlier_files": stale}
             if with_report:
@@ -101,7 +109,7 @@ def write_csv(path: Path, pages: Iterable[Columns], pool: Executor) -> None:
 
 def _rows(page: Columns) -> pa.Buffer:
     """pyarrow quotes all text or none, so it is quoted only if some cell needs it."""
-    table = pa.table({name: _cells(values) for name, values in page.items()})
+    table = _table(page)
 
     def written(quoting: str) -> pa.Buffer:
         buffer = pa.BufferOutputStream()
@@ -112,6 +120,22 @@ def _rows(page: Columns) -> pa.Buffer:
         return written("none")
     except pa.ArrowInvalid:
         return written("needed")
+
+
+def _write_workbook(path: Path, outcome: Outcome) -> None:
+    from .workbooks import MOST_ROWS, write_workbook  # Importing openpyxl takes a quarter of a second.
+
+    sheets = {}
+    for name, pages in outcome.tables.items():
+        if sum(len(next(iter(page.values()))) for page in pages()) < MOST_ROWS:
+            sheets[name.removesuffix(".csv")] = pa.concat_tables(map(_table, pages()))
+        else:
+            outcome.notes.append(f"{name} has more rows than a sheet can hold, so results.xlsx leaves it out")
+    write_workbook(path, sheets)
+
+
+def _table(page: Columns) -> pa.Table:
+    return pa.table({name: _cells(values) for name, values in page.items()})
 
 
 def _write_zarr(folder: Path, cube: xr.Dataset) -> None:

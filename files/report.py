@@ -1,17 +1,15 @@
 """`report.html`: one file that works offline."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
+from importlib import resources
+from string import Template
 from typing import Any
 
 import xarray as xr
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; margin: 2rem auto; max-width: 64rem; padding: 0 1rem; color: #1c2330 }
-table { border-collapse: collapse } th, td { padding: .25rem .8rem; border-bottom: 1px solid #d8dde6; text-align: left }
-td.number { text-align: right; font-variant-numeric: tabular-nums }
-"""
+_MOST_NOTES = 30
 
 
 @dataclass(frozen=True)
@@ -36,19 +34,42 @@ def format_cell(value: str | int | float) -> str:
 
 
 def render(cube: xr.Dataset, summaries: Sequence[Summary], facts: Mapping[str, Any]) -> str:
-    title = escape(f"rategraph {facts['command']} {cube.attrs.get('as_of', '')}")
+    """What went wrong comes first, then totals, figures, and what the run did."""
+    from .figures import SECTIONS  # Only a report needs the charting library.
+
+    title = escape(" ".join(filter(None, ["rategraph", facts["command"], cube.attrs.get("as_of")])))
+    figures = {heading: "".join(draw(cube)) for heading, (needed, draw) in SECTIONS.items() if needed in cube}
     nodes = [(kind, counts["computed"], counts["reused"]) for kind, counts in facts["nodes"].items()]
-    sections = [*summaries, Summary("Nodes", ("kind", "computed", "reused"), nodes)]
-    notes = "".join(f"<p>{escape(note)}</p>" for note in facts["notes"])
-    head = f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
-    return f"{head}\n<h1>{title}</h1>{notes}\n" + "\n".join(map(_table, sections)) + "\n</html>\n"
+    timings = ", ".join(f"{step} {seconds:.2f} s" for step, seconds in facts["timings"].items())
+    body = [
+        *(f'<p class="status {kind}">{escape(text)}</p>' for kind, text in _statuses(facts)),
+        *(_table(summary) for summary in summaries if summary.rows),
+        *(f'<h2>{heading}</h2><div class="figures">{drawn}</div>' for heading, drawn in figures.items() if drawn),
+        _table(Summary("Computed and reused", ("kind of node", "computed", "reused"), nodes)),
+        f"<footer>rategraph {escape(facts['versions']['rategraph'])}: {timings}</footer>",
+    ]
+    page = Template(resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
+    return page.substitute(title=title, body="\n".join(body))
+
+
+def _statuses(facts: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if facts.get("complete") is False:
+        yield "failed", "Some trades have no result, so totals are incomplete."
+    elif "trades" in facts:
+        yield "ok", f"All {facts['trades']:,} trades were valued."
+    if facts.get("trades_with_warnings"):
+        yield "note", f"{facts['trades_with_warnings']:,} of the trades have a warning."
+    yield from (("note", note) for note in facts["notes"][:_MOST_NOTES])
+    if len(facts["notes"]) > _MOST_NOTES:
+        yield "note", "run.json holds further notes."
 
 
 def _table(summary: Summary) -> str:
-    def cell(value: str | int | float) -> str:
-        return f"""<td{"" if isinstance(value, str) else ' class="number"'}>{escape(format_cell(value))}</td>"""
+    def cell(tag: str, value: str | int | float, is_text: bool) -> str:
+        return f"""<{tag}{"" if is_text else ' class="number"'}>{escape(format_cell(value)[:500])}</{tag}>"""
 
-    header = "".join(f"<th>{escape(name)}</th>" for name in summary.header)
-    rows = "".join(f"<tr>{''.join(map(cell, row))}</tr>\n" for row in summary.rows)
+    is_text = [not summary.rows or isinstance(summary.rows[0][i], str) for i in range(len(summary.header))]
+    rows = [("th", summary.header), *(("td", row) for row in summary.rows)]
+    table = "".join(f"<tr>{''.join(map(cell, [tag] * len(row), row, is_text))}</tr>\n" for tag, row in rows)
     more = f"<p>and {summary.total_rows - len(summary.rows):,} more</p>" * (summary.total_rows > len(summary.rows))
-    return f"<h2>{escape(summary.title)}</h2>\n<table><tr>{header}</tr>\n{rows}</table>{more}"
+    return f'<h2>{escape(summary.title)}</h2>\n<div class="scroll"><table>{table}</table></div>{more}'

@@ -32,6 +32,7 @@ class Options:
     workers: int | None = None
     scheduler: Any = None
     report: bool = True
+    xlsx: bool = False
     progress: Callable[[int, int], None] = lambda done, total: None
 
 
@@ -61,7 +62,8 @@ class Session:
 
     def tables(self, job: Job, sources: Sequence[Source], role: str) -> list[Table]:
         located = [JobFile.of(job).locate(source) for source in sources]
-        tables = [read_table(source, role) for source in located]
+        tables = [read_table(source, role, job.formats.encoding) for source in located]
+        self.notes += [table.doubt for table in tables if table.doubt]
         self.files_read += [source for source in located if isinstance(source, Path)]
         owner = JobFile.of(job).path or "the other job"
         for i, (source, table) in enumerate(zip(sources, tables, strict=True)):
@@ -98,7 +100,7 @@ def run(command: str, work: Callable[[Session], Outcome], job: Job | PathLike, o
         "notes": outcome.notes,
     }
     if options.out is not None:
-        publish(outcome, Path(options.out), options.report, session.files_read)
+        publish(outcome, Path(options.out), options.report, options.xlsx, session.files_read)
     return outcome
 
 

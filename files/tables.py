@@ -7,7 +7,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -41,13 +41,15 @@ class Table:
     last: Ints
     lines: Ints
     counts_in: str = "line"
+    doubt: str = ""
+    """A note on something that had to be assumed."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Table":
         kept = (self.first[rows], self.last[rows], self.lines[rows])
-        return Table(self.source, self.checksum, self.cells, *kept, self.counts_in)
+        return Table(self.source, self.checksum, self.cells, *kept, self.counts_in, self.doubt)
 
     def column(self, position: int) -> Cells:
         """A row that is too short has an empty cell."""
@@ -87,20 +89,23 @@ def column_name(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", text.lower().lstrip("#").strip())
 
 
-def read_table(source: Source, role: str) -> Table:
+def read_table(source: Source, role: str, encoding: str | None = None) -> Table:
     """Without empty rows and lines that start with `#`. A DataFrame's first row is its header."""
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source, f"the {role} DataFrame")
     elif role == "trades" and source.suffix.lower() in (".toml", ".json", ".xml"):
-        text, none = read_text(source), np.empty(0, dtype=np.int64)
+        (text, doubt), none = _decode(source, encoding), np.empty(0, dtype=np.int64)
         checksum, cells = hashlib.sha256(text.encode()).hexdigest(), pa.array([], pa.large_string())
-        return Document(str(source), checksum, cells, none, none, none, suffix=source.suffix.lower(), text=text)
+        return Document(
+            str(source), checksum, cells, none, none, none, doubt=doubt, suffix=source.suffix.lower(), text=text
+        )
     elif workbook := re.fullmatch(r"(.*\.xls[xm])(?:#(.+))?", source.name, re.IGNORECASE):
         table = _from_workbook(source.with_name(workbook[1]), workbook[2], role)
     elif source.suffix.lower() in (".parquet", ".pq"):
         table = _from_parquet(source)
     else:
-        table = _from_text(read_text(source), source)
+        text, doubt = _decode(source, encoding)
+        table = replace(_from_text(text, source), doubt=doubt)
     return table[table.filled_from(0)]
 
 
@@ -116,19 +121,27 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """UTF-8 or UTF-16, or else the Windows code page 1252. Every line ends in a newline alone."""
+    return _decode(path, None)[0]
+
+
+def _decode(path: Path, code_page: str | None) -> tuple[str, str]:
+    """UTF-8 or UTF-16, or else the code page; and a note if that had to be assumed. Lines end in a newline alone."""
     content = _read_bytes(path)
     encodings = [name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:2]:
         encodings = ["utf-16-le" if content[0] else "utf-16-be"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+    for encoding in encodings or ["utf-8-sig", code_page or "cp1252"]:
         try:
             text = content.decode(encoding)
         except UnicodeError:
             continue
-        if "\0" not in text:
-            return re.sub("\r\n?", "\n", text) if "\r" in text else text
-    raise InputError(f"{path}: this is not a text file; save it as CSV")
+        if "\0" in text:
+            break
+        doubt = (
+            f"{path} is not UTF-8, and was read as Windows code page 1252; for another, set encoding under [formats]"
+        )
+        return re.sub("\r\n?", "\n", text) if "\r" in text else text, doubt * (encoding == "cp1252" and not code_page)
+    raise InputError(f"{path}: this is not a text file in a known encoding; save it as CSV in UTF-8")
 
 
 def _from_text(text: str, path: Path) -> Table:

@@ -4,7 +4,7 @@ import datetime
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 import openpyxl
 import pyarrow as pa
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.utils import get_column_letter
 
 from ..nodes.errors import InputError, suggest
 
@@ -78,21 +79,17 @@ def _text(value: object, cell: Any) -> str:
     return "" if value is None else value.isoformat() if isinstance(value, datetime.date) else str(value)
 
 
-def write_workbook(path: Path, tables: Mapping[str, Iterable[pa.Table]]) -> None:
-    """One sheet for each table, or more where it is too long for one. Text is never a formula."""
+def write_workbook(path: Path, sheets: Mapping[str, pa.Table]) -> None:
+    """Text is never a formula."""
     with closing(openpyxl.Workbook(write_only=True)) as book:
-        for name, pages in tables.items():
-            sheet, count, number = None, MOST_ROWS, 0
-            for page in pages:
-                rows: Iterable[Any] = zip(*(column.to_pylist() for column in page.columns), strict=True)
-                for row in rows if len(page) or sheet else [()]:
-                    if sheet is None or count == MOST_ROWS:
-                        number, count = number + 1, 1
-                        sheet = book.create_sheet(name if number == 1 else f"{name} {number}")
-                        sheet.freeze_panes = "A2"
-                        sheet.append(page.column_names)
-                    sheet.append([_as_text(sheet, value) if isinstance(value, str) else value for value in row])
-                    count += 1
+        for name, table in sheets.items():
+            sheet = book.create_sheet(name)
+            sheet.freeze_panes = "A2"
+            for number in range(1, table.num_columns + 1):
+                sheet.column_dimensions[get_column_letter(number)].width = 18
+            sheet.append(table.column_names)
+            for row in zip(*(column.to_pylist() for column in table.columns), strict=True):
+                sheet.append([_as_text(sheet, value) if isinstance(value, str) else value for value in row])
         book.save(path)
 
 
