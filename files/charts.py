@@ -16,12 +16,17 @@ from ..nodes.arrays import Floats
 COLOURS = ("#1f5fa8", "#d9722b", "#2f8f5b", "#b03a5b", "#7a5ab5", "#7c6a4d", "#2a9aa8", "#6b7280")
 """A chart shows at most as many lines."""
 
-_WIDTH, _HEIGHT, _MOST_POINTS = 560, 280, 400
+_WIDTH, _HEIGHT, _MOST_POINTS = 560, 310, 400
 _THEME = {
     "background_color": "none",
     "label_color": "#4b5563",
     "tick_color": "#e8ebf0",
     "margin": 0.025,
+    "legend_font_family": "inherit",
+    "legend_font_size": 11,
+    "legend_font_char_height": 12,
+    "legend_font_char_width": 6.6,
+    "legend_gap": 6,
     "tick_font_family": "inherit",
     "tick_font_size": 11,
     "tick_font_char_height": 11,
@@ -38,19 +43,15 @@ def lines(title: str, x: NDArray[Any], series: Mapping[str, Floats]) -> str:
     if not drawn:
         return ""
     chart = leather.Chart()
-    for colour, points in zip(COLOURS, drawn.values(), strict=False):
+    for i, (name, points) in enumerate(drawn.items()):
         if len(points) == 1:
-            chart.add_dots(points, fill_color=colour)
+            chart.add_dots(points, name=_short(name, i), fill_color=COLOURS[i])
         else:
-            chart.add_line(points, stroke_color=colour, width=1.6)
+            chart.add_line(points, name=_short(name, i), stroke_color=COLOURS[i], width=1.6)
     every = np.concatenate(list(drawn.values()))
     _number_axis(chart.add_x_scale, chart.add_x_axis, every[:, 0], exact=True)
     _number_axis(chart.add_y_scale, chart.add_y_axis, every[:, 1])
-    keys = "".join(
-        f'<span><i style="background:{colour}"></i>{escape(name)}</span>'
-        for colour, name in zip(COLOURS, drawn, strict=False)
-    )
-    return _figure(title, f'<div class="keys">{keys}</div>{_svg(chart, _HEIGHT)}')
+    return _figure(title + ("" if len(drawn) > 1 else f": {next(iter(drawn))}"), _svg(chart, _HEIGHT))
 
 
 def bars(title: str, amounts: Mapping[str, float]) -> str:
@@ -61,7 +62,7 @@ def bars(title: str, amounts: Mapping[str, float]) -> str:
     if not any(amount for amount, _ in rows):
         return ""
     chart = leather.Chart()
-    chart.add_bars(rows[::-1], fill_color=lambda datum: COLOURS[datum.x < 0])
+    chart.add_bars(rows, fill_color=lambda datum: COLOURS[datum.x < 0])
     _number_axis(chart.add_x_scale, chart.add_x_axis, np.array([0, *(amount for amount, _ in rows)]))
     return _figure(title, _svg(chart, 45 + 15 * len(rows)))
 

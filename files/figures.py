@@ -43,7 +43,8 @@ def _deltas(cube: xr.Dataset) -> Iterator[str]:
 
 def _instrument(quote: str) -> str:
     words = quote.split("/")
-    return f"{words[0]} {' '.join(words[-2:] if words[0] == 'FRA' else [word for word in words if '-' in word] or words[-1:])}"
+    months = [word for word in words if re.fullmatch(r"\d{4}-\d\d.*", word)]
+    return " ".join([words[0], *(months or words[-2 if words[0] == "FRA" else -1 :])])
 
 
 def _vegas(cube: xr.Dataset) -> Iterator[str]:

@@ -43,7 +43,7 @@ def render(cube: xr.Dataset, summaries: Sequence[Summary], facts: Mapping[str, A
     timings = ", ".join(f"{step} {seconds:.2f} s" for step, seconds in facts["timings"].items())
     body = [
         *(f'<p class="status {kind}">{escape(text)}</p>' for kind, text in _statuses(facts)),
-        *(_table(summary) for summary in summaries if summary.rows),
+        f"""<div class="tables">{"".join(_table(summary) for summary in summaries if summary.rows)}</div>""",
         *(f'<h2>{heading}</h2><div class="figures">{drawn}</div>' for heading, drawn in figures.items() if drawn),
         _table(Summary("Computed and reused", ("kind of node", "computed", "reused"), nodes)),
         f"<footer>rategraph {escape(facts['versions']['rategraph'])}: {timings}</footer>",
@@ -55,7 +55,7 @@ def render(cube: xr.Dataset, summaries: Sequence[Summary], facts: Mapping[str, A
 def _statuses(facts: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if facts.get("complete") is False:
         yield "failed", "Some trades have no result, so totals are incomplete."
-    elif "trades" in facts:
+    elif facts.get("trades"):
         yield "ok", f"All {facts['trades']:,} trades were valued."
     if facts.get("trades_with_warnings"):
         yield "note", f"{facts['trades_with_warnings']:,} of the trades have a warning."
@@ -72,4 +72,4 @@ def _table(summary: Summary) -> str:
     rows = [("th", summary.header), *(("td", row) for row in summary.rows)]
     table = "".join(f"<tr>{''.join(map(cell, [tag] * len(row), row, is_text))}</tr>\n" for tag, row in rows)
     more = f"<p>and {summary.total_rows - len(summary.rows):,} more</p>" * (summary.total_rows > len(summary.rows))
-    return f'<h2>{escape(summary.title)}</h2>\n<div class="scroll"><table>{table}</table></div>{more}'
+    return f'<section><h2>{escape(summary.title)}</h2><div class="scroll"><table>{table}</table></div>{more}</section>'
