@@ -5,7 +5,7 @@ import pytest
 import QuantLib as ql
 from option_support import ESTR, EURIBOR, NORMAL, SHIFTED, convexity, desk, flat, option, smiling, table, with_smiles
 from peers import quantlib_options as peer
-from support import make_quotes, pv
+from support import ROOT, make_quotes, pv
 
 import rategraph
 
@@ -218,3 +218,12 @@ def test_the_exchange_option_equals_the_guides_formula(tmp_path):
 def test_bad_methods_are_refused(settings, message):
     with pytest.raises(rategraph.InputError, match=message):
         pv(LEG, models=settings)
+
+
+def test_the_documented_comparison_is_what_its_job_gives():
+    result, page = (
+        rategraph.price(ROOT / "configs/convexity/job.toml", store=False),
+        (ROOT / "docs/convexity.md").read_text(),
+    )
+    for name, values in zip(result.trade.values[::5], result.pv.values.reshape(-1, 5), strict=True):
+        assert f"| `{name.split(':')[0]}` | {' | '.join(f'{value:.2f}' for value in values)} |" in page

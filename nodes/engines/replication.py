@@ -11,7 +11,11 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..jit import kernel
+from ..volatility.formulas import time_value
 from ..volatility.smiles import (
+    BETA,
+    BY_OFFSET,
+    BY_STRIKE,
     FORWARD,
     KNOTS,
     LOGNORMAL,
@@ -20,7 +24,6 @@ from ..volatility.smiles import (
     SHIFT,
     Packed,
     away_price,
-    has_moved,
     load,
     vol_at,
 )
@@ -53,31 +56,54 @@ def replicate(
     Arrays are [row, scenario], but for `root_time[row]`. `portfolio` is [row or 1, 3, strike]: if it has strikes,
     replication is discrete, and it receives the strikes, weights and prices of the vanilla options.
     """
-    values, cut = np.zeros(forward.shape), smile[0].copy()
+    values, cut, moved = np.zeros(forward.shape), smile[0].copy(), smile[7]
+    before, straight, discrete = cut.copy(), curved[0] == LINEAR, portfolio.shape[2] > 0
+    # Such a smile moves rigidly with the forward, so it is read about zero, where no curve bump changes an integral.
+    rigid = cut[LOGNORMAL] == 0.0 and cut[SHAPE] != BY_STRIKE and cut[BETA] == 0.0 and straight and not discrete
     for row in range(len(forward)):
-        stale, value = True, 0.0
+        stale, known, last_rate, last_level, last_top, last_tilt = True, False, 0.0, 0.0, 0.0, 0.0
+        vanilla, further = 0.0, 0.0
         for s in range(forward.shape[1]):
-            rate, level, tilt = forward[row, s], strike[row, s], slope[row, s]
-            if not stale:
-                stale = rate != forward[row, s - 1] or level != strike[row, s - 1] or tilt != slope[row, s - 1]
-                stale = stale or has_moved(smile, row, s)
-            if not wanted[row, s] or math.isinf(level):
+            stale = stale or moved[row, s]
+            if not wanted[row, s] or math.isinf(strike[row, s]):
                 continue
-            if stale:
-                stale = False
+            origin, tilt = (forward[row, s] if rigid else 0.0), slope[row, s]
+            rate, level, top = forward[row, s] - origin, strike[row, s] - origin, highest - origin
+            shape = tilt if discrete or not straight else 1.0 if tilt != 0.0 else 0.0
+            known = known and rate == last_rate and level == last_level and top == last_top and shape == last_tilt
+            if stale or not known:
+                sign = side if side != 0.0 else 1.0 if level >= rate else -1.0
                 load(cut, smile, row, s, rate)
-                value = away_price(cut, level, root_time[row])
-                if tilt != 0.0 and value > 0.0:
-                    sign = side if side != 0.0 else 1.0 if level >= rate else -1.0
-                    bound = _bound(cut, sign, root_time[row], cutoff, highest, curved[0] != LINEAR)
-                    column = curved[7][s] if curved[0] != LINEAR else 0
-                    if portfolio.shape[2]:
-                        own = portfolio[min(row, len(portfolio) - 1)]
-                        value = _discrete(cut, curved, row, column, tilt, sign, level, bound, root_time[row], own)
-                    else:
-                        value = _continuous(cut, curved, row, column, tilt, sign, level, bound, root_time[row], value)
-            values[row, s] = value
+                if not (known and _same_beyond(cut, before, sign)):
+                    vanilla, further = away_price(cut, level, root_time[row]), 0.0
+                    if tilt != 0.0 and vanilla > 0.0:
+                        bound = _bound(cut, sign, root_time[row], cutoff, top, not straight)
+                        column, time = (0 if straight else curved[7][s]), root_time[row]
+                        if discrete:
+                            own = portfolio[min(row, len(portfolio) - 1)]
+                            vanilla = _discrete(cut, curved, row, column, tilt, sign, level, bound, time, own)
+                        else:
+                            vanilla, further = _continuous(cut, curved, row, column, sign, level, bound, time, vanilla)
+                cut, before = before, cut
+                stale, known, last_rate, last_level, last_top, last_tilt = False, True, rate, level, top, shape
+            if straight and not discrete:
+                values[row, s] = vanilla + tilt * ((level - rate) * vanilla + further)
+            else:
+                values[row, s] = vanilla + further
     return values
+
+
+@kernel
+def _same_beyond(cut: Floats, other: Floats, sign: float) -> bool:
+    """Whether two smiles agree on one side of the forward, as they do when a quote on the other side is bumped."""
+    count = (len(cut) - KNOTS) // 2
+    if cut[SHAPE] != BY_OFFSET or count == 1:
+        return False
+    same = True
+    for k in range(KNOTS, KNOTS + count):
+        if sign * (cut[k] - cut[FORWARD]) >= 0.0:
+            same = same and cut[k + count] == other[k + count]
+    return same
 
 
 @kernel
@@ -102,46 +128,56 @@ def _continuous(
     curved: Curved,
     row: int,
     column: int,
-    slope: float,
     sign: float,
     strike: float,
     bound: float,
     root_time: float,
     vanilla: float,
-) -> float:
-    """Quadrature on panels that end at each kink of the smile, and so moves smoothly with the market."""
-    forward, count = cut[FORWARD], (len(cut) - KNOTS) // 2
-    straight = curved[0] == LINEAR
-    scale = 1.0 if straight else curved_mapping(curved, row, column, forward)
-    total = vanilla * (
-        1.0 + slope * (strike - forward) if straight else curved_mapping(curved, row, column, strike) / scale
-    )
-    near = strike
+) -> tuple[float, float]:
+    """The options at the strike and those further out; under a linear mapping, the latter for each unit of its slope.
+
+    Panels of the quadrature end at each kink of the smile, so the result moves smoothly with the market.
+    """
+    forward, count, total = cut[FORWARD], (len(cut) - KNOTS) // 2, 0.0
+    straight, lognormal, scale = curved[0] == LINEAR, cut[LOGNORMAL] != 0.0, 1.0
+    shift, narrowest = (cut[SHIFT] if lognormal else 0.0), max(0.25 * vol_at(cut, forward) * root_time, 1e-7)
+    if not straight:
+        scale = curved_mapping(curved, row, column, forward)
+        vanilla *= curved_mapping(curved, row, column, strike) / scale
+    near, at_near = strike, vol_at(cut, strike) * root_time
     for _ in range(2000):
         if not sign * (bound - near) > 0.0:
             break
-        deviation = max(vol_at(cut, near) * root_time, 0.25 * vol_at(cut, forward) * root_time, 1e-7)
+        deviation = max(at_near, narrowest)
         far = near + 1.5 * sign * deviation
-        if cut[LOGNORMAL] != 0.0:
-            far = (near + cut[SHIFT]) * math.exp(sign * min(deviation, 0.4)) - cut[SHIFT]
+        if lognormal:
+            far = (near + shift) * math.exp(sign * min(deviation, 0.4)) - shift
         if count > 1 and cut[SHAPE] != SABR:
             for k in range(KNOTS, KNOTS + count):
                 if sign * (cut[k] - near) > 0.0 and sign * (far - cut[k]) > 0.0:
                     far = cut[k]
         if sign * (far - bound) > 0.0:
             far = bound
+        at_far = vol_at(cut, far) * root_time
         for i in range(4):
-            rate = near + _NODES[i] * (far - near)
-            curvature = 2.0 * slope
+            rate, deviation = near + _NODES[i] * (far - near), at_near + _NODES[i] * (at_far - at_near)
+            if cut[SHAPE] == SABR or at_near * at_far == 0.0:
+                deviation = vol_at(cut, rate) * root_time
+            curvature = 2.0
             if not straight:
                 step = STEP * max(1.0, 10.0 * rate)
                 above = curved_mapping(curved, row, column, rate + step)
                 below = curved_mapping(curved, row, column, rate - step)
                 second = (above + below - 2.0 * curved_mapping(curved, row, column, rate)) / step**2
                 curvature = ((above - below) / step + second * (rate - strike)) / scale
-            total += _WEIGHTS[i] * (far - near) * curvature * away_price(cut, rate, root_time)
-        near = far
-    return float(total)
+            total += (
+                _WEIGHTS[i]
+                * (far - near)
+                * curvature
+                * time_value(lognormal, forward + shift, rate + shift, deviation)[0]
+            )
+        near, at_near = far, at_far
+    return vanilla, float(total)
 
 
 @kernel

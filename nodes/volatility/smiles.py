@@ -5,6 +5,7 @@ A kernel first loads one rate's smile in one scenario into a short array, its cu
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -61,12 +62,14 @@ class Smile:
     def flat(cls, lognormal: bool, shift: Floats, level: Floats) -> "Smile":
         return cls(lognormal, shift, level, Nodes(), np.zeros((len(level), 1), np.int64), np.ones((len(level), 1)))
 
-    @property
+    @cached_property
     def packed(self) -> Packed:
+        """For a kernel. It starts with an empty cut, and ends with where a smile may differ from the one before."""
         nodes = self.nodes
         empty_cut = np.zeros(KNOTS + 2 * nodes.table.shape[2])
         empty_cut[[SHAPE, LOGNORMAL, BETA]] = nodes.shape, self.lognormal, nodes.beta
-        return empty_cut, self.shift, self.level, self.corner, self.weight, nodes.knots, nodes.table, nodes.moved
+        moved = _moved(self.level, self.corner, nodes.moved)
+        return empty_cut, self.shift, self.level, self.corner, self.weight, nodes.knots, nodes.table, moved
 
     def vol(self, forward: Floats, strike: Floats) -> Floats:
         """[row, scenario]"""
@@ -88,13 +91,15 @@ class Smile:
 
 
 @kernel
-def has_moved(smile: Packed, row: int, scenario: int) -> bool:
-    """Whether a row's smile may differ from that of the scenario before."""
-    level, corner, moved = smile[2], smile[3], smile[7]
-    differs = level[row, scenario] != level[row, scenario - 1]
-    for j in range(corner.shape[1]):
-        differs |= moved[corner[row, j], min(scenario, moved.shape[1] - 1)]
-    return bool(differs)
+def _moved(level: Floats, corner: Ints, nodes_moved: Bools) -> Bools:
+    moved = np.zeros(level.shape, dtype=np.bool_)
+    for row in range(len(level)):
+        for s in range(1, level.shape[1]):
+            moved[row, s] = level[row, s] != level[row, s - 1]
+        for j in range(corner.shape[1]):
+            for s in range(1, nodes_moved.shape[1]):
+                moved[row, s] |= nodes_moved[corner[row, j], s]
+    return moved
 
 
 @kernel
@@ -138,7 +143,7 @@ def away_price(cut: Floats, strike: float, root_time: float) -> float:
 
 @kernel
 def _vols(smile: Packed, forward: Floats, strike: Floats) -> Floats:
-    vols, cut = np.empty(forward.shape), smile[0].copy()
+    vols, cut, moved = np.empty(forward.shape), smile[0].copy(), smile[7]
     for row in range(len(forward)):
         for s in range(forward.shape[1]):
             if not math.isfinite(forward[row, s] + strike[row, s]):
@@ -147,7 +152,7 @@ def _vols(smile: Packed, forward: Floats, strike: Floats) -> Floats:
                 s == 0
                 or forward[row, s] != forward[row, s - 1]
                 or strike[row, s] != strike[row, s - 1]
-                or has_moved(smile, row, s)
+                or moved[row, s]
             ):
                 load(cut, smile, row, s, forward[row, s])
                 vols[row, s] = vol_at(cut, strike[row, s])
