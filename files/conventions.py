@@ -1,14 +1,15 @@
-"""The job's tables `[calendars.NAME]` and `[indices.NAME]`, which add to the built-in conventions or amend them."""
+"""The job's tables `[calendars.NAME]`, `[indices.NAME]` and `[fx_pairs.PAIR]`: conventions to add or amend."""
 
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from ..nodes.dates.calendars import Calendar, find_calendar
 from ..nodes.dates.days import to_day
 from ..nodes.dates.indices import FIELDS, Conventions, Index
-from .settings import Blame, Date, Section, unknown_key
+from ..nodes.dates.pairs import parse_pair
+from .settings import Blame, Count, Date, Number, Section, unknown_key
 
 
 class CalendarSettings(Section):
@@ -22,6 +23,26 @@ class CalendarSettings(Section):
             raise ValueError(f"{weekend[0]} falls on a weekend, which cannot be opened")
         closed = {*find_calendar(self.base, defined).closed_days, *map(to_day, self.holidays)}
         return Calendar.closed_on(closed - set(map(to_day, self.business_days)))
+
+
+class PairSettings(Section):
+    calendar: str | None = None
+    spot_lag: Annotated[Count, Field(ge=0, le=5)] | None = None
+    points: Annotated[Number, Field(gt=0)] | None = None
+
+
+def read_pairs(
+    settings: Mapping[str, PairSettings], conventions: Conventions, blame: Blame
+) -> dict[frozenset[str], dict[str, Any]]:
+    pairs: dict[frozenset[str], dict[str, Any]] = {}
+    for key, stated in settings.items():
+        with blame("fx_pairs", key):
+            if (both := frozenset(parse_pair(key))) in pairs:
+                raise ValueError("this pair is given twice")
+            pairs[both] = stated.model_dump(exclude_none=True)
+            if stated.calendar is not None:
+                pairs[both]["calendar"] = conventions.parse("calendar", stated.calendar)
+    return pairs
 
 
 def _known_fields(settings: dict[str, Any]) -> dict[str, Any]:

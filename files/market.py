@@ -1,18 +1,24 @@
 """From a job's settings and quotes to its conventions and the parts of its market."""
 
+from contextlib import suppress
+
+import numpy as np
+
 from ..graphs.blocks import Book
 from ..graphs.market import MarketData
+from ..nodes.calibration.recipes import Surroundings
+from ..nodes.curves.fx import QuotedSpot
 from ..nodes.dates.calendars import Calendar
 from ..nodes.dates.indices import Conventions, index_name
 from ..nodes.market import Part
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Past
-from .conventions import find_indices
-from .curves import Discounting, define_curves
+from .conventions import find_indices, read_pairs
+from .curves import make_curves, read_discounting
+from .groups import Setting
 from .job import Job, JobFile
 from .models import define_models
 from .quotes import Quotes
-from .trades import Setting
 from .vols import define_vols
 
 _CURVE_FIXINGS_DAYS = 120
@@ -31,11 +37,9 @@ def read_setting(job: Job, as_of: int) -> Setting:
             with blame("indices", name, key):
                 conventions.parse(key, value)
     find_indices("indices", job.indices, conventions, blame)
-    discounting = Discounting(find_indices("curves", job.curves, conventions, blame), job.discounting)
-    for currency in job.discounting:
-        with blame("discounting", currency):
-            discounting.of(currency)
-    return Setting(as_of, job.formats, conventions, discounting, define_models(job.models))
+    discounting, pairs = read_discounting(job, conventions, blame), read_pairs(job.fx_pairs, conventions, blame)
+    options = {index.name: job.curves[key].options for key, index in discounting.curves.items()}
+    return Setting(as_of, job.formats, conventions, discounting, define_models(job.models), pairs, options)
 
 
 def first_fixings(book: Book, setting: Setting) -> dict[str, int]:
@@ -47,9 +51,23 @@ def first_fixings(book: Book, setting: Setting) -> dict[str, int]:
 
 
 def define_market(job: Job, setting: Setting, quotes: Quotes, past: Past) -> MarketData:
-    blame = JobFile.of(job).blame
+    blame, spots = JobFile.of(job).blame, dict[str, QuotedSpot]()
+
+    def spot(pair: str) -> QuotedSpot:
+        if pair not in spots:
+            source, target = pair.split("/")
+            if not (route := quotes.fx_route(source, target)):
+                raise ValueError(f"it needs a spot such as FX/RATE/{pair}")
+            spots[pair] = QuotedSpot(pair, setting.pair(source, target).spot(np.array([past.as_of])).item(), route)
+        return spots[pair]
+
+    indices = {index.name: index for index in setting.discounting.curves.values()}
+    around = Surroundings(past, quotes.values, indices, setting.discounting.of, setting.pair, spot)
     with quotes.traced():
-        curves = define_curves(job.curves, setting.discounting, quotes, past, blame)
-        parts: dict[str, Part] = {curve.name: curve for curve in curves}
+        curves = make_curves(job.curves, setting.discounting, quotes, around, blame)
+        for pair in sorted(setting.spots_read):
+            with suppress(ValueError):  # Only the trades that read it fail.
+                spot(pair)
+        parts: dict[str, Part] = {part.name: part for part in (*curves, *spots.values())}
         parts |= {part.name: part for part in define_vols(job, setting.conventions, parts, quotes, past, blame)}
     return MarketData(past, parts, dict(quotes.values))

@@ -45,7 +45,7 @@ def value_book(session: Session, ladders: bool, cash_flows: bool = False) -> Out
         if ladders:
             outcome.cube.update({name: ("trade", column) for name, column in parallel.items()})
             outcome.tables["gamma.csv"] = lambda: [{"trade": inputs.book.ids} | parallel]
-        _add_curves(outcome, valuations.nodes.open(valuations.parts), list(inputs.setting.discounting.curves.values()))
+        _add_curves(outcome, valuations.nodes.open(valuations.parts), inputs.setting.discounting.every)
         add_table(outcome, "calibration", "calibration", _calibrations(values))
         if cash_flows:
             add_table(outcome, "cashflows", "flow", _cash_flows(values))
@@ -101,7 +101,7 @@ def _add_curves(outcome: Outcome, market: Market, indices: Sequence[Index]) -> N
 def _calibrations(values: Values) -> Arrays:
     valuations = values.valuations
     of_market = [
-        _along("instrument", cube) | {"model": np.array(name.removeprefix("curves."), dtype=object)}
+        _along("instrument", cube) | ({} if "model" in cube else {"model": np.array(name, dtype=object)})
         for name, cube in sorted(valuations.parts.items())
         if "instrument" in cube.dims
     ]
@@ -119,7 +119,9 @@ def _cash_flows(values: Values) -> Arrays:
     table = _by_trade("flow", values.valuations.cash_flows, values)
     if not table:
         return {name: np.empty(0) for name in (*_FLOW_COLUMNS, "discount", "pv")}
-    return table | {"trade": values.labels["id"][table["trade"]]}
+    own = values.labels["currency"][table["trade"]]
+    stated = table.get("currency", own)
+    return table | {"trade": values.labels["id"][table["trade"]], "currency": np.where(stated == "", own, stated)}
 
 
 def _along(dimension: str, cube: xr.Dataset) -> Arrays:

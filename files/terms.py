@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..nodes.arrays import Bools, Days, Ints
-from ..nodes.dates.days import LATEST, NO_DATE, Tenor
+from ..nodes.dates.days import LATEST, NO_DATE, Tenor, month_of, month_start
 from ..nodes.dates.indices import Index, parse_choice, parse_flag
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Product, Term
@@ -16,7 +16,7 @@ from .cells import UNITS, Formats, Parsed, date_parser, parse_cells, parse_numbe
 from .tables import Cells
 from .units import implausible_rate
 
-TERMS = {term.name: term for product in PRODUCTS.values() for term in product.terms}
+TERMS = {term.name: term for product in PRODUCTS.values() for term in product.terms if term.kind != "document"}
 """A column's name has one kind in every product that uses it."""
 
 LARGEST_AMOUNT = 1e18
@@ -57,7 +57,7 @@ class Columns:
 
     def unused(self, product: Product, rows: Ints) -> Iterator[tuple[int, str]]:
         """The row and column of each term that the product lacks, if stated other than at its default."""
-        for name in self.cells.keys() & TERMS.keys() - {term.name for term in product.terms}:
+        for name in self.cells.keys() & TERMS.keys() - {term.name for term in product.terms} - product.options.keys():
             parsed = self.parsed(TERMS[name])
             stated = ~parsed.empty[rows] & ((parsed.values[rows] != TERMS[name].default) | (parsed.problem[rows] >= 0))
             yield from ((row, name) for row in rows[stated].tolist())
@@ -77,6 +77,7 @@ class Columns:
             "date": self._date,
             "start": partial(self._date_or_tenor, {"spot": Tenor()}),
             "end": partial(self._date_or_tenor, {}),
+            "month": self._month,
             "months": _months,
             "flag": parse_flag,
             "choice": lambda text: term.choices[parse_choice(term.choices, text)],
@@ -88,6 +89,11 @@ class Columns:
         kinds = ("date", "start", "end")
         dates = [cells for name, cells in self.cells.items() if name in TERMS and TERMS[name].kind in kinds]
         return date_parser(dates, self.formats, latest_year=self.year + 64)
+
+    def _month(self, text: str) -> int:
+        """Such as 2025-06, or any date in it, which is what a spreadsheet makes of that."""
+        day = self._date(f"{text}-01" if re.fullmatch(r"\d{4}-\d\d?", text) else text)
+        return int(month_start(month_of(np.array([day])))[0])
 
     def _date_or_tenor(self, words: Mapping[str, Tenor], text: str) -> int:
         if text.lower() not in words and not _TENOR.fullmatch(text):
@@ -119,7 +125,7 @@ class Columns:
                 records[names["start"]][chosen] = tenor.after(start[chosen])
             start = np.minimum(records[names["start"]], LATEST)
         has_rule = "end_of_month" in (records.dtype.names or ())
-        for tenor, chosen in self._by_tenor(records[names["end"]], sound):
+        for tenor, chosen in self._by_tenor(records[names["end"]], sound & (start != NO_DATE)):
             rule = np.full(len(chosen), index.end_of_month)
             if has_rule:
                 stated = self.parsed(TERMS["end_of_month"])

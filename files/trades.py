@@ -1,4 +1,4 @@
-"""Trade tables: one row for each trade. A row that cannot be read fails alone, with its place and cause."""
+"""Trade files, as tables or as documents. A trade that cannot be read fails alone, with its place and cause."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,37 +8,26 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pydantic import ValidationError
 
 from ..graphs.blocks import Book
 from ..nodes.arrays import Ints, Texts
 from ..nodes.dates.days import to_date
-from ..nodes.dates.indices import Conventions, Index, parse_choice
-from ..nodes.engines.catalogue import find_engine, needs_no_model
+from ..nodes.dates.indices import parse_choice
 from ..nodes.errors import InputError, suggest
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Trades
 from .cells import Formats, distinct, shown
-from .curves import Discounting
-from .tables import Cells, Table, column_name
+from .contracts import SCHEMAS, ContractReader, Described
+from .documents import Entries, as_cell, read_entries, structural_fault
+from .groups import SHARED, TermError, blaming, empty_group, required
+from .groups import Setting as Setting
+from .settings import faults
+from .tables import Cells, Document, Table, column_name
 from .terms import TERMS, Columns
 
 LABELS = ("type", "currency", "book", "counterparty", "model")
-_OVERRIDES = tuple(dict.fromkeys(name for product in PRODUCTS.values() for name in product.conventions))
-_OTHER_INDICES = tuple(dict.fromkeys(name for product in PRODUCTS.values() for name in product.other_indices))
-_SHARED = ("type", "index", "currency", "model", *_OTHER_INDICES, *_OVERRIDES)
-"""The columns in which the trades of a group agree."""
-_KNOWN = ("id", "book", "counterparty", *_SHARED, *TERMS)
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What a job says that bears on the reading of its trades."""
-
-    as_of: int
-    formats: Formats
-    conventions: Conventions
-    discounting: Discounting
-    models: Mapping[str, object]
+_KNOWN = ("id", "book", "counterparty", *SHARED, *TERMS)
 
 
 @dataclass
@@ -47,7 +36,7 @@ class Portfolio:
 
     labels: dict[str, Texts]
     """`id` and each of `LABELS`."""
-    tables: Sequence[Table]
+    tables: Sequence[Table | Entries]
     groups: dict[object, list[tuple[Trades, Ints]]] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -63,6 +52,21 @@ class Portfolio:
         if row not in self.failures:
             self.failures[row] = f"{self.place(row, column)}: {cause}"
 
+    def add(self, trades: Trades, rows: Ints, model: str) -> None:
+        """To the group of their like. Those that break a rule of their product fail."""
+        product, sound = PRODUCTS[trades.type], np.ones(len(rows), dtype=np.bool_)
+        for broken, name, rule in product.faults(trades):
+            sound &= ~broken
+            for row in rows[broken].tolist():
+                self.fail(row, name, rule)
+        if not sound.all():
+            trades, rows = trades.take(sound), rows[sound]
+        if product.complete:
+            product.complete(trades)
+        shared = [tuple(sorted(each.items())) for each in (trades.others, trades.options, trades.foreign)]
+        key = trades.type, trades.index, trades.discount, trades.currency, model, trades.legs, *shared
+        self.groups.setdefault(key, []).append((trades, rows))
+
     def book(self) -> Book:
         groups = []
         failed = np.zeros(len(self.labels["id"]), dtype=np.bool_)
@@ -75,19 +79,19 @@ class Portfolio:
         return Book(self.labels["id"], tuple(groups))
 
 
-class _ColumnError(Exception):
-    def __init__(self, column: str, cause: object) -> None:
-        super().__init__(cause)
-        self.column = column
-
-
-def read_trades(tables: Sequence[Table], setting: Setting) -> Portfolio:
-    headers, bodies = zip(*map(_split_header, tables), strict=True)
+def read_trades(files: Sequence[Table | Entries], setting: Setting) -> Portfolio:
+    opened = [read_entries(each) if isinstance(each, Document) else each for each in files]
+    split: list[tuple[list[str], Table | Entries]]
+    split = [([], each) if isinstance(each, Entries) else _split_header(each) for each in opened]
+    bodies = [body for _, body in split]
     total = sum(map(len, bodies))
     portfolio = Portfolio({name: np.full(total, "", dtype=object) for name in ("id", *LABELS)}, bodies)
     offset = 0
-    for header, body in zip(headers, bodies, strict=True):
-        _read_file(header, body, offset, setting, portfolio)
+    for header, body in split:
+        if isinstance(body, Entries):
+            _read_entries(body, offset, setting, portfolio)
+        else:
+            _read_file(header, body, offset, setting, portfolio)
         offset += len(body)
     ids = pd.Index(portfolio.labels["id"], dtype=object)
     twins: dict[str, list[int]] = {}
@@ -124,22 +128,16 @@ def _read_file(header: list[str], body: Table, offset: int, setting: Setting, po
             offset + row, "", "it has more cells than the header; put a cell that holds the delimiter in quotes"
         )
     for row in np.flatnonzero(body.last - body.first < len(header)).tolist():
-        if any(name in (*_SHARED, *TERMS) for name in header[body.last[row] - body.first[row] :]):
+        if any(name in (*SHARED, *TERMS) for name in header[body.last[row] - body.first[row] :]):
             portfolio.fail(offset + row, "", "it has fewer cells than the header, so it may have been cut short")
     _account_for_unknown_columns(header, body, offset, portfolio)
 
     columns = Columns(cells, len(body), setting.formats, to_date(setting.as_of).year)
-    for rows in _equal_rows([cells[name] for name in _SHARED if name in cells]):
-        shared = {name: text for name in _SHARED if name in cells and (text := cells[name][rows[0]].as_py())}
-        try:
-            _read_group(shared, columns, rows, offset, setting, portfolio)
-        except _ColumnError as error:
-            for row in rows.tolist():
-                portfolio.fail(offset + row, error.column, str(error))
+    _read_cells(columns, offset + np.arange(len(body)), portfolio, setting)
 
 
 def _account_for_unknown_columns(header: list[str], body: Table, offset: int, portfolio: Portfolio) -> None:
-    absent = [name for name in (*_SHARED, *TERMS) if name not in header]
+    absent = [name for name in (*SHARED, *TERMS) if name not in header]
     ignored = []
     for position, name in enumerate(header):
         if name and name not in _KNOWN:
@@ -159,71 +157,91 @@ def _equal_rows(columns: Sequence[Cells]) -> list[Ints]:
     return np.split(np.argsort(code, kind="stable"), np.cumsum(np.bincount(code)))[:-1]
 
 
-def _read_group(
-    shared: Mapping[str, str], columns: Columns, rows: Ints, offset: int, setting: Setting, portfolio: Portfolio
-) -> None:
-    column = "type"
-    try:
-        kind = parse_choice(PRODUCTS, _required(shared, column))
-        portfolio.labels["type"][offset + rows] = kind
-        column = "index"
-        index = setting.conventions.index(_required(shared, column))
-        currency = portfolio.labels["currency"][offset + rows] = shared.get("currency", index.currency).upper()
-        if currency != index.currency and not PRODUCTS[kind].quanto:
-            raise _ColumnError("currency", f"{index.name} is in {index.currency}")
-        discount = setting.discounting.of(currency)
-        others = {}
-        for column in (name for name in _OTHER_INDICES if name in shared):
-            if column not in PRODUCTS[kind].other_indices:
-                raise ValueError(f"a {kind} has no such term")
-            others[column] = setting.conventions.index(shared[column])
-        column = "model"
-        model_name = _model_name(kind, shared.get(column), setting.models)
-        portfolio.labels["model"][offset + rows] = model_name
-    except ValueError as error:
-        raise _ColumnError(column, error) from None
-    index, product = _overridden(index, kind, shared, setting.conventions), PRODUCTS[kind]
-
-    records, problems = columns.read(product, index, rows, setting.as_of)
-    problems += sorted((row, name, f"a {kind} has no such term") for row, name in columns.unused(product, rows))
-    for row, name, cause in problems:
-        portfolio.fail(offset + row, name, cause)
-    sound = ~np.isin(rows, [row for row, _, _ in problems])
-    trades, rows = (
-        Trades(kind, index, discount, setting.models.get(model_name), records[sound], others),
-        offset + rows[sound],
-    )
-    for broken, name, rule in product.faults(trades):
-        for row in rows[broken].tolist():
-            portfolio.fail(row, name, rule)
-    portfolio.groups.setdefault((kind, index, discount, model_name, *others.items()), []).append((trades, rows))
-
-
-def _required(shared: Mapping[str, str], column: str) -> str:
-    if column not in shared:
-        raise ValueError("it is missing")
-    return shared[column]
-
-
-def _model_name(kind: str, stated: str | None, models: Mapping[str, object]) -> str:
-    """Empty for the market formula."""
-    name = (stated or PRODUCTS[kind].default_model or "").lower()
-    if name and name not in models:
-        raise ValueError(f"{shown(name)} is not a model of this job; {suggest(name, models)}")
-    if needs_no_model(kind):
-        return ""
-    if find_engine(kind, models.get(name)) is None:
-        raise ValueError(f"the model {name} cannot value a {kind}")
-    return name
-
-
-def _overridden(index: Index, kind: str, shared: Mapping[str, str], conventions: Conventions) -> Index:
-    for name in (name for name in _OVERRIDES if name in shared):
+def _read_cells(columns: Columns, rows: Ints, portfolio: Portfolio, setting: Setting) -> None:
+    """Flat products. `rows` has the portfolio's row for each cell of a column."""
+    cells = columns.cells
+    names = [name for name in (*SHARED, *["counterparty"] * bool(setting.discounting.collateral)) if name in cells]
+    for own in _equal_rows([cells[name] for name in names]):
+        shared = {name: text for name in names if (text := cells[name][own[0]].as_py())}
+        labels: dict[str, str] = {}
         try:
-            value = conventions.parse(name, shared[name])
-        except ValueError as error:
-            raise _ColumnError(name, error) from None
-        if name not in PRODUCTS[kind].conventions and value != getattr(index, name):
-            raise _ColumnError(name, f"a {kind} has no such term")
-        index = replace(index, **{name: value})
-    return index
+            with blaming("type"):
+                kind = labels["type"] = parse_choice(PRODUCTS, required(shared, "type"))
+                if PRODUCTS[kind].is_document:
+                    raise ValueError(f"a trade of the type {kind} is given in a TOML or JSON file")
+            group = empty_group(kind, shared, setting, labels)
+        except TermError as error:
+            for row in rows[own].tolist():
+                portfolio.fail(row, error.term, str(error))
+        else:
+            records, problems = columns.read(PRODUCTS[kind], group.index, own, setting.as_of)
+            unused = columns.unused(PRODUCTS[kind], own)
+            problems += sorted((row, name, f"a {kind} has no such term") for row, name in unused)
+            for row, name, cause in problems:
+                portfolio.fail(int(rows[row]), name, cause)
+            sound = ~np.isin(own, [row for row, _, _ in problems])
+            portfolio.add(replace(group, terms=records[sound]), rows[own[sound]], labels["model"])
+        for name, label in labels.items():
+            portfolio.labels[name][rows[own]] = label
+
+
+def _read_entries(entries: Entries, offset: int, setting: Setting, portfolio: Portfolio) -> None:
+    """Flat products go the way of a table's rows, and the others through their schemas."""
+    flat: dict[int, dict[str, str]] = {}
+    described: dict[int, list[tuple[int, Described]]] = {}
+    reader = ContractReader(setting)
+    for row, entry in enumerate(entries.trades, offset):
+        try:
+            if (kind := _label_entry(entry, row, portfolio)) not in SCHEMAS:
+                flat[row] = _as_cells(entry)
+                continue
+            schema, describe = SCHEMAS[kind]
+            trade = describe(reader, kind, schema.model_validate(entry))
+            described.setdefault(id(trade.group), []).append((row, trade))
+        except TermError as error:
+            portfolio.fail(row, error.term, str(error))
+        except ValidationError as error:
+            keys, cause = next(faults(error))
+            place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)
+            portfolio.fail(row, place.lstrip("."), cause)
+    for members in described.values():
+        rows, first = np.array([row for row, _ in members]), members[0][1]
+        dtype = [(term.name, term.dtype) for term in PRODUCTS[first.group.type].terms]
+        portfolio.labels["currency"][rows], portfolio.labels["model"][rows] = first.group.currency, first.model
+        records = np.array([trade.record for _, trade in members], dtype=dtype)
+        portfolio.add(replace(first.group, terms=records), rows, first.model)
+    if flat:
+        names = {name for entry in flat.values() for name in entry}
+        cells = {name: pa.array([entry.get(name, "") for entry in flat.values()], pa.large_string()) for name in names}
+        formats = Formats(dates=setting.formats.dates, decimal=".")
+        _read_cells(
+            Columns(cells, len(flat), formats, to_date(setting.as_of).year), np.array([*flat]), portfolio, setting
+        )
+
+
+def _label_entry(entry: object, row: int, portfolio: Portfolio) -> str:
+    """Note its labels, so that it has them even if it fails, and tell its product."""
+    if not isinstance(entry, dict):
+        raise TermError("", "a trade must be a table of keys and values")
+    for name in (name for name in portfolio.labels if name in entry):
+        with blaming(name):
+            portfolio.labels[name][row] = as_cell(entry[name])
+    if cause := structural_fault(entry):
+        raise TermError("", cause)
+    if not portfolio.labels["type"][row]:
+        raise TermError("type", "it is missing")
+    with blaming("type"):
+        kind = portfolio.labels["type"][row] = parse_choice(PRODUCTS, portfolio.labels["type"][row])
+    return "legs" if kind == "swap" and "legs" in entry else kind
+
+
+def _as_cells(entry: Mapping[str, object]) -> dict[str, str]:
+    cells = {}
+    for key, value in entry.items():
+        with blaming(key):
+            if key in ("legs", "fees"):
+                raise ValueError("only a trade that is given leg by leg, of the type swap or legs, has it")
+            if key not in _KNOWN:
+                raise ValueError(f"this key is not known; {suggest(key, [*_KNOWN, 'legs'])}")
+            cells[key] = as_cell(value)
+    return cells

@@ -7,10 +7,11 @@ _RATE = ("a rate", -1.0, 1.0, 100.0)
 
 _LIMITS = {
     r"FX/RATE/.*|FX-.*": ("an FX rate", 1e-12, 1e12, math.nan),
+    r"DISCOUNT/RATE/.*": ("a discount factor", 1e-30, 10.0, math.nan),
     r".*/RATE_NVOL/.*": ("a normal vol", 0.0, 0.25, 5.0),
     r".*/RATE_S?LNVOL/.*": ("a lognormal vol", 0.0, 5.0, math.inf),
     r".*/PRICE/.*": ("a futures price", 20.0, 200.0, math.nan),
-    r"(MM|FRA|IR_SWAP|ZERO)/RATE/.*|.*/(BASIS_SPREAD|SHIFT)/.*": _RATE,
+    r"(MM|FRA|IR_SWAP|ZERO)/RATE/.*|.*/(BASIS_SPREAD|YIELD_SPREAD|SHIFT)/.*": _RATE,
     r"[A-Z]{3}-[^/]*": _RATE,
 }
 """By name of quote or index: what it is, its range, and the size from which basis points are likelier than percent."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..nodes.arrays import Bools, Ints, Texts
 from ..nodes.curves.fixings import Fixings
+from ..nodes.curves.fx import Spot
 from ..nodes.dates.days import day_of_month, month_of
 from ..nodes.engines.catalogue import find_engine
 from ..nodes.engines.engine import Engine
@@ -33,7 +34,10 @@ class Book:
         hashes = np.zeros(len(self.ids), dtype=np.uint64)
         for trades, rows in self.groups:
             shared = np.uint64(int(digest(replace(trades, model=None, terms=trades.terms[:0]))[:16], 16))
-            hashes[rows] = pd.util.hash_pandas_object(pd.DataFrame(trades.terms), index=False).to_numpy() ^ shared
+            terms = pd.DataFrame(trades.terms)
+            for name in terms.select_dtypes(object):
+                terms[name] = terms[name].map(repr)
+            hashes[rows] = pd.util.hash_pandas_object(terms, index=False).to_numpy() ^ shared
         return hashes
 
 
@@ -123,7 +127,7 @@ def _block(trades: Trades, rows: Ints, market: MarketData) -> Block | str:
     """The block, or why there can be none."""
     needs = PRODUCTS[trades.type].needs(trades, market.past.cutoff)
     parts = tuple(sorted({need.part for need in needs.parts}))
-    if missing := [f"[{part}]" for part in parts if part not in market.parts]:
+    if missing := [_described(part) for part in parts if part not in market.parts]:
         return f"it needs {' and '.join(missing)}, which the job does not define"
     quotes, reads = _reads(needs, len(trades), market)
     fixings = {name: market.past.fixings.get(name, Fixings()).since(first) for name, first in needs.fixings.items()}
@@ -132,6 +136,11 @@ def _block(trades: Trades, rows: Ints, market: MarketData) -> Block | str:
     values = {market.names[quote]: market.values[quote] for quote in quotes.tolist()}
     key = content_key(resolved.key, [market.identities[part] for part in parts], values)
     return Block(trades, rows, past, parts, quotes, reads, resolved, key)
+
+
+def _described(part: str) -> str:
+    section, _, name = part.partition(".")
+    return f"a spot such as FX/RATE/{name}" if section == Spot.section else f"[{part}]"
 
 
 def _reads(needs: Needs, count: int, market: MarketData) -> tuple[Ints, Bools]:

@@ -46,6 +46,8 @@ class Need:
     first: Days
     last: Days
     months: Ints | None = None
+    spot_days: int = 0
+    """Of a curve, every row also reads so many days from the valuation date, wherever a scenario rolls that to."""
 
 
 class Part(Protocol):

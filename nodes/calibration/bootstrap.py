@@ -1,8 +1,11 @@
-"""Curves that reprice their quotes, solved pillar by pillar for all states at once."""
+"""Curves that reprice their quotes, solved for all states at once.
 
-from collections.abc import Callable, Iterable, Mapping
+Each pillar has one instrument. Pillars whose instruments read each other, on one curve or on several, are solved
+together; in the usual case each is alone, and this is the classic bootstrap.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -10,132 +13,221 @@ import xarray as xr
 
 from ..arrays import Bools, Days, Floats, Ints
 from ..curves.curve import Curve, neighbours
+from ..curves.fx import Spot
 from ..dates.days import to_date, to_datetimes, years
-from ..dates.indices import Index
 from ..errors import QuoteError
-from ..market import Market, Need, part_name
-from ..products.trades import Past
-from .instruments import Instrument, make_instrument
+from ..market import Built, Market, Need, part_name
+from .recipes import Instrument
+from .roots import newton, secant
 
-TOLERANCE = 1e-12
-"""The largest error with which a quote counts as repriced."""
+
+@dataclass(frozen=True)
+class Shape:
+    """A curve without its numbers."""
+
+    pillars: Days
+    """`as_of`, then the last date that each instrument reads."""
+    interpolation: str
+    depends: Bools
+    """[pillar, quote]: the quotes that move each pillar, directly or through other pillars and curves."""
+    base: "Shape | None" = None
+
+    def behind(self, days: Days) -> Bools:
+        """The quotes that move the discount factor of any of the days."""
+        own = self.depends[pillars_read(self.pillars, self.interpolation, days)].any(axis=0)
+        return np.asarray(own | self.base.behind(days) if self.base else own)
+
+    def reads(self, need: Need) -> Bools:
+        last = np.maximum(need.last, self.pillars[0] + need.spot_days)
+        low, high = neighbours(self.pillars, need.first)[0], neighbours(self.pillars, last)[1]
+        if self.interpolation == "log-cubic":
+            low, high = 0 * low, 0 * high + len(self.pillars) - 1
+        before = np.cumsum(np.vstack([np.zeros_like(self.depends[:1]), self.depends]), axis=0, dtype=np.int16)
+        own = np.greater(before[high + 1], before[low])
+        return own | self.base.reads(need) if self.base else own
+
+    def open(self, cube: xr.Dataset, states: Ints, read: Bools, prefix: str = "") -> Curve:
+        log_discount = cube.variables[f"{prefix}log_discount"].values.take(states, axis=1)
+        log_discount[(self.depends & ~read).any(axis=1)] = np.nan
+        base = self.base.open(cube, states, read, f"{prefix}base_") if self.base else None
+        return Curve(self.pillars, log_discount, self.interpolation, base)
+
+
+def pillars_read(pillars: Days, interpolation: str, days: Days) -> Ints:
+    if interpolation == "log-cubic" and not np.isin(days, pillars).all():
+        return np.arange(len(pillars))
+    return np.concatenate(neighbours(pillars, days))
+
+
+def _variables(curve: Curve, prefix: str = "") -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+    pillar = f"{prefix}pillar"
+    own = {
+        pillar: ((pillar,), to_datetimes(curve.pillars)),
+        f"{prefix}log_discount": ((pillar, "state"), curve.log_discount),
+    }
+    return own | (_variables(curve.base, f"{prefix}base_") if curve.base else {})
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Curves that were solved together."""
+
+    section: ClassVar[str] = Curve.section
+
+    members: Mapping[str, Curve]
+
+
+@dataclass(frozen=True)
+class Unknown:
+    curve: str
+    pillar: int
+    instrument: Instrument
+    quote: int
+    """Its position in the part's quotes."""
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """The market part that builds one curve. Its own quotes come first in `quotes`, in the order of their pillars."""
+    """The market part that builds one curve, or several that depend on each other."""
 
     kind: ClassVar[str] = "curve"
 
-    index: Index
+    shapes: Mapping[str, Shape]
+    bases: Mapping[str, str]
     upstream: tuple[str, ...]
     quotes: tuple[str, ...]
+    """Its own come first, curve by curve in the order of their pillars."""
     identity: object
-    instruments: tuple[Instrument, ...]
-    pillars: Days
-    """`as_of`, then the last date that each instrument reads."""
-    depends: Bools
-    """[pillar, quote]: the quotes that move each pillar, directly or through other pillars and curves."""
+    unknowns: tuple[Unknown, ...]
+    steps: tuple[tuple[int, ...], ...]
+    """The unknowns that are solved together, in an order in which none reads a later step."""
 
     @property
     def name(self) -> str:
-        return part_name(Curve, self.index.name)
+        return part_name(Curve, "+".join(self.shapes))
+
+    @property
+    def shape(self) -> Shape:
+        (shape,) = self.shapes.values()
+        return shape
 
     @property
     def bumps(self) -> Mapping[str, float]:
-        return {instrument.quote: 1e-4 for instrument in self.instruments}
+        return {each.instrument.quote: 1e-4 * each.instrument.unit for each in self.unknowns}
 
     def reads(self, need: Need) -> Bools:
-        first, last = neighbours(self.pillars, need.first)[0], neighbours(self.pillars, need.last)[1]
-        before = np.cumsum(np.vstack([np.zeros_like(self.depends[:1]), self.depends]), axis=0, dtype=np.int16)
-        return np.greater(before[last + 1], before[first])
+        return self.shape.reads(need)
 
     def build(self, values: Floats, upstream: Market) -> xr.Dataset:
-        log_discount = np.zeros((len(self.pillars), upstream.scenarios))
-        curve = Curve(self.pillars, log_discount)
-        market = Market(upstream.as_of, upstream.scenarios, {**upstream.parts, self.name: curve})
-        times = years(upstream.as_of, self.pillars)
-        fair = np.empty(len(self.instruments))
-        for i, instrument in enumerate(self.instruments):
-
-            def error(trial: Floats, i: int = i) -> Floats:
-                log_discount[i + 1] = trial
-                return np.asarray(self.instruments[i].fair_quote(market) - values[i])
-
-            with np.errstate(all="ignore"):
-                log_discount[i + 1] = _secant(error, -np.log1p(np.maximum(values[i], -0.9)) * times[i + 1])
-            if np.isnan(log_discount[i + 1, 0]):
-                raise QuoteError(
-                    f"[{self.name}]: no discount factor on {to_date(self.pillars[i + 1])} reprices {instrument.quote} "
-                    f"at {values[i, 0]:.6g}, given the quotes before it",
-                    (instrument.quote,),
-                )
-            fair[i] = instrument.fair_quote(market)[0]
-        variables = {
-            "log_discount": (("pillar", "state"), log_discount),
-            "label": ("instrument", np.array(self.quotes[: len(fair)], dtype=object)),
-            "market": ("instrument", values[: len(fair), 0]),
-            "model_value": ("instrument", fair),
+        solver = _Solver(self, values, upstream)
+        with np.errstate(all="ignore"):
+            for step in self.steps:
+                solver.solve([self.unknowns[i] for i in step])
+        unshifted, market = solver.market(np.zeros(1, dtype=np.int64))[0], solver.market()[0]
+        variables: dict[str, tuple[object, np.ndarray]] = {}
+        for name, prefix in self._prefixes.items():
+            variables |= _variables(market.get(Curve, name), prefix)
+        fit = {
+            "label": np.array([each.instrument.quote for each in self.unknowns], dtype=object),
+            "market": values[[each.quote for each in self.unknowns], 0],
+            "model_value": np.array([each.instrument.fair_quote(unshifted)[0] for each in self.unknowns]),
+            "model": np.array([each.curve for each in self.unknowns], dtype=object),
         }
-        return xr.Dataset(variables, {"pillar": to_datetimes(self.pillars)})
+        return xr.Dataset(variables | {name: ("instrument", column) for name, column in fit.items()})
+
+    def open(self, cube: xr.Dataset, states: Ints, read: Bools) -> Curve | Curves:
+        curves = {name: self.shapes[name].open(cube, states, read, prefix) for name, prefix in self._prefixes.items()}
+        return Curves(curves) if len(curves) > 1 else curves.popitem()[1]
+
+    @property
+    def _prefixes(self) -> dict[str, str]:
+        return {name: f"curve{i}_" * (len(self.shapes) > 1) for i, name in enumerate(self.shapes)}
+
+
+@dataclass(frozen=True)
+class Member:
+    """The market part of one of several curves that are solved together. It only hands that curve on."""
+
+    kind: ClassVar[str] = "curve"
+    identity: ClassVar[object] = None
+
+    curve: str
+    group: str
+    quotes: tuple[str, ...]
+    shape: Shape
+
+    @property
+    def name(self) -> str:
+        return part_name(Curve, self.curve)
+
+    @property
+    def upstream(self) -> tuple[str, ...]:
+        return (part_name(Curves, self.group),)
+
+    @property
+    def bumps(self) -> Mapping[str, float]:
+        return {}
+
+    def reads(self, need: Need) -> Bools:
+        return self.shape.reads(need)
+
+    def build(self, values: Floats, upstream: Market) -> xr.Dataset:
+        return xr.Dataset(_variables(upstream.get(Curves, self.group).members[self.curve]))
 
     def open(self, cube: xr.Dataset, states: Ints, read: Bools) -> Curve:
-        log_discount = cube["log_discount"].to_numpy().take(states, axis=1)
-        log_discount[(self.depends & ~read).any(axis=1)] = np.nan
-        return Curve(self.pillars, log_discount)
+        return self.shape.open(cube, states, read)
 
 
-def define_curve(index: Index, quotes: Iterable[str], discount: Bootstrap | None, past: Past) -> Bootstrap:
-    """`discount` is None for a curve that discounts its own swaps."""
-    discount_name = (discount.index if discount else index).name
-    unsorted = [make_instrument(quote, index, discount_name, past) for quote in sorted(quotes)]
+class _Solver:
+    def __init__(self, part: Bootstrap, values: Floats, upstream: Market) -> None:
+        self.part, self.values, self.upstream = part, values, upstream
+        self.log_discount = {name: np.zeros((len(each.pillars), values.shape[1])) for name, each in part.shapes.items()}
 
-    def pillar(instrument: Instrument) -> int:
-        return int(max(instrument.days_read(index.name)[-1], instrument.floating.pay[-1], instrument.annuity.pay[-1]))
+    def market(self, states: Ints | None = None) -> tuple[Market, dict[str, Floats]]:
+        """As solved so far, and its log discount factors to write trials into: copies, if states are chosen."""
+        parts: dict[str, Built] = dict(self.upstream.parts)
+        tables = self.log_discount
+        if states is not None:
+            parts = {name: each.take(states) for name, each in parts.items() if isinstance(each, Curve | Spot)}
+            tables = {name: table.take(states, axis=1) for name, table in tables.items()}
+        market = Market(self.upstream.as_of, self.upstream.scenarios if states is None else len(states), parts)
+        for name, shape in self.part.shapes.items():
+            base = market.get(Curve, self.part.bases[name]) if name in self.part.bases else None
+            parts[part_name(Curve, name)] = Curve(shape.pillars, tables[name], shape.interpolation, base)
+        return market, tables
 
-    instruments = tuple(sorted(unsorted, key=pillar))
-    for one, other in pairwise(instruments):
-        if pillar(one) == pillar(other):
-            message = f"{one.quote} and {other.quote} both end on {to_date(pillar(one))}; select only one of them"
-            raise QuoteError(message, (one.quote, other.quote))
-    pillars = np.array([past.as_of, *map(pillar, instruments)])
+    def solve(self, unknowns: list[Unknown]) -> None:
+        def errors(trials: Floats, states: Ints | None = None) -> Floats:
+            market, tables = self.market(states)
+            for each, trial in zip(unknowns, trials, strict=True):
+                tables[each.curve][each.pillar] = trial
+            quoted = self.values if states is None else self.values[:, states]
+            return np.array([(u.instrument.fair_quote(market) - quoted[u.quote]) / u.instrument.unit for u in unknowns])
 
-    names = tuple(instrument.quote for instrument in instruments) + (discount.quotes if discount else ())
-    depends = np.zeros((len(pillars), len(names)), dtype=np.bool_)
-    for i, instrument in enumerate(instruments):
-        depends[i + 1] = _behind(pillars, depends, instrument.days_read(index.name))
-        depends[i + 1, i] = True
-        if discount:
-            days = instrument.days_read(discount_name)
-            depends[i + 1, len(instruments) :] |= _behind(discount.pillars, discount.depends, days)
-    # The fixings that instruments can read: today's, and those within a spot lag before it.
-    fixings = past.of(index).since(index.fixing_calendar.advance(pillars[:1], -index.fixing_lag).item())
-    identity = (index, past.as_of, fixings)
-    return Bootstrap(index, (discount.name,) if discount else (), names, identity, instruments, pillars, depends)
+        guess = np.array([self._guess(each) for each in unknowns])
+        if len(unknowns) == 1:
+            roots, left = secant(lambda trial: errors(trial[None])[0], guess[0])[None], np.ones(1)
+        else:
+            roots, left = newton(errors, guess)
+        if np.isnan(roots[0, 0]):
+            self._refuse(unknowns[int(np.nan_to_num(np.abs(left)).argmax())], together=len(unknowns) > 1)
+        for each, root in zip(unknowns, roots, strict=True):
+            self.log_discount[each.curve][each.pillar] = root
 
+    def _guess(self, unknown: Unknown) -> Floats:
+        """From the quote, or else at the zero rate of the pillar before."""
+        table, pillar = self.log_discount[unknown.curve], unknown.pillar
+        times = years(self.upstream.as_of, self.part.shapes[unknown.curve].pillars)
+        if unknown.instrument.is_outright:
+            table[pillar] = unknown.instrument.guess(self.values[unknown.quote], times[pillar])
+        elif pillar > 1:
+            table[pillar] = table[pillar - 1] * times[pillar] / times[pillar - 1]
+        return np.array(table[pillar])
 
-def _behind(pillars: Days, depends: Bools, days: Days) -> Bools:
-    return np.asarray(depends[np.concatenate(neighbours(pillars, days))].any(axis=0))
-
-
-def _secant(error: Callable[[Floats], Floats], guess: Floats) -> Floats:
-    """The root in each state, or NaN where no trial comes within the tolerance.
-
-    It needs no bracket, so it serves any level of rates. A state stops once it has converged, so that its
-    result is the same whichever other states are solved beside it.
-    """
-    previous, trial = guess, guess - 1e-4
-    previous_error = error(previous)
-    best, least = previous, np.abs(previous_error)
-    active = np.isfinite(previous_error)
-    for _ in range(100):
-        trial_error = error(trial)
-        better = active & (np.abs(trial_error) < least)
-        best, least = np.where(better, trial, best), np.where(better, np.abs(trial_error), least)
-        step = np.clip(trial_error * (previous - trial) / (trial_error - previous_error), -1.0, 1.0)
-        active &= (trial_error != previous_error) & (np.abs(step) > 2e-16 * (1 + np.abs(trial))) & (least > 2e-17)
-        active &= better | (least > 0.1 * TOLERANCE)
-        if not active.any():
-            break
-        previous, previous_error, trial = trial, trial_error, np.where(active, trial + step, trial)
-    return np.where(least <= TOLERANCE, best, np.nan)
+    def _refuse(self, unknown: Unknown, together: bool) -> None:
+        quote, date = unknown.instrument.quote, to_date(self.part.shapes[unknown.curve].pillars[unknown.pillar])
+        raise QuoteError(
+            f"[{part_name(Curve, unknown.curve)}]: no discount factor on {date} reprices {quote} at "
+            f"{self.values[unknown.quote, 0]:.6g}, given the quotes {'solved with' if together else 'before'} it",
+            (quote,),
+        )

@@ -1,83 +1,119 @@
-"""Curve quotes as instruments, built by the same code as trades."""
+"""Curve quotes as instruments, built by the same code as trades. Their names are those of ORE."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Days, Floats
+from ..arrays import Days
 from ..dates.day_counts import year_fraction
-from ..dates.days import LATEST, NO_DATE, Tenor
+from ..dates.days import Tenor, to_date, years
 from ..dates.indices import Index
+from ..dates.schedules import Periods
 from ..errors import QuoteError
-from ..market import Market
 from ..products.flows import Flows
+from ..products.linear.convexity import fra_convexity
+from ..products.linear.futures import futures_leg, is_trading, reference_period
 from ..products.linear.swaps import SWAP_TERMS, swap_legs
-from ..products.trades import Past, Trades
+from ..products.trades import Trades
+from . import basis_quotes, direct_quotes
+from .quote_terms import parse_day, parse_term, quoted_spans, require_flows, spot_after
+from .recipes import ExpiredError, Fields, Instrument, Recipe, Surroundings
 
 
-@dataclass(frozen=True)
-class Instrument:
-    """Its fair quote is the value of `floating` over that of `annuity`."""
-
-    quote: str
-    floating: Flows
-    annuity: Flows
-
-    def days_read(self, curve: str) -> Days:
-        return np.union1d(self.floating.days_read(curve), self.annuity.days_read(curve))
-
-    def fair_quote(self, market: Market) -> Floats:
-        wanted = np.ones((1, market.scenarios), dtype=np.bool_)
-        return (self.floating.value(market, wanted) / self.annuity.value(market, wanted)).ravel()
-
-
-_CURRENCY = r"(?P<currency>\w{3})/(?:[A-Z][^/]*/)?"
-_DEPOSIT = re.compile(rf"MM/RATE/{_CURRENCY}(?P<lag>\d)D/(?P<term>\w+)")
-_FRA = re.compile(rf"FRA/RATE/{_CURRENCY}(?P<forward>\d\w+)/(?P<tenor>\w+)")
-_SWAP = re.compile(rf"IR_SWAP/RATE/{_CURRENCY}(?P<lag>\d)D/(?P<tenor>\w+)/(?P<term>\w+)")
-
-
-def make_instrument(quote: str, index: Index, discount: str, past: Past) -> Instrument:
-    """The instrument that a quote's name describes, on the curve of `index`."""
+def make_instrument(quote: str, recipe: Recipe, around: Surroundings) -> Instrument | None:
+    """The instrument that a quote's name describes. None if a scenario has rolled the date past it."""
+    index = recipe.index
     try:
-        match = next(filter(None, (pattern.fullmatch(quote.upper()) for pattern in (_DEPOSIT, _FRA, _SWAP))), None)
-        if match is None:
-            raise ValueError("it is no deposit (MM/RATE), FRA (FRA/RATE) or swap (IR_SWAP/RATE)")
-        fields = match.groupdict()
-        if fields["currency"] != index.currency:
-            raise ValueError(f"its currency is not {index.currency}")
-        if "tenor" in fields and Tenor.parse(fields["tenor"]) != index.tenor:
-            raise ValueError(f"it is on a {fields['tenor']} rate, and {index.name} is a {index.tenor} rate")
-        spot = replace(index, spot_lag=int(fields.get("lag", index.spot_lag))).spot(np.array([past.as_of]))
-        if match.re is _FRA:
-            start = index.maturity(spot, Tenor.parse(fields["forward"]))
-            return _deposit(quote, index, start, index.maturity(start))
-        term = Tenor.parse(fields["term"])
-        if term == Tenor() or term.after(spot).item() > LATEST:
-            raise ValueError(f"its term of {fields['term']} is out of range")
-        if match.re is _DEPOSIT:
-            return _deposit(quote, index, spot, index.maturity(spot, term))
-        return _swap(quote, index, discount, past, spot, term)
+        for pattern, make in _KINDS.items():
+            if match := re.fullmatch(pattern, quote.upper()):
+                fields = match.groupdict("")
+                if fields.get("currency", index.currency) != index.currency:
+                    raise ValueError(f"its currency is not {index.currency}")
+                if "tenor" in fields and Tenor.parse(fields["tenor"]) != index.tenor:
+                    raise ValueError(f"it is on a {fields['tenor']} rate, and {index.name} is a {index.tenor} rate")
+                return make(quote, fields, recipe, around)
+        kinds = ", ".join(pattern.split("/")[0] for pattern in _KINDS)
+        raise ValueError(f"its name has the form of no curve instrument ({kinds})")
     except ValueError as error:
+        if isinstance(error, ExpiredError) and around.past.rolled_from is not None:
+            return None
         raise QuoteError(f"{quote} cannot be used: {error}", (quote,)) from None
 
 
-def _deposit(quote: str, index: Index, start: Days, end: Days) -> Instrument:
-    """A simple rate between two dates, always projected."""
+def _simple_rate(quote: str, index: Index, start: Days, end: Days, convexity: float = 0.0) -> Instrument:
+    """Between two dates, and always projected."""
     one, accrual = np.ones(1), year_fraction(index.day_count, start, end)
-    interest = Flows(index.name, index.name, np.zeros(1, dtype=np.int64), end, -one, one, start, end)
-    return Instrument(quote, interest, replace(interest, amount=accrual, growth=0 * one))
+    interest = Flows(
+        index.name, index.name, np.zeros(1, dtype=np.int64), end, -one, one / np.exp(convexity), start, end
+    )
+    return Instrument(quote=quote, floating=(interest,), annuity=(replace(interest, amount=accrual, growth=0 * one),))
 
 
-def _swap(quote: str, index: Index, discount: str, past: Past, start: Days, term: Tenor) -> Instrument:
+def _deposit(quote: str, fields: Fields, recipe: Recipe, around: Surroundings) -> Instrument:
+    index = recipe.index
+    start = spot_after(index, fields["lag"], around.past.as_of)
+    return _simple_rate(quote, index, start, index.maturity(start, parse_term(fields["term"], start)))
+
+
+def _fra(quote: str, fields: Fields, recipe: Recipe, around: Surroundings) -> Instrument:
+    index, as_of = recipe.index, around.past.as_of
+    start = index.maturity(index.spot(np.array([as_of])), Tenor.parse(fields["forward"]))
+    end, expiry = index.maturity(start), years(as_of, index.fixing_calendar.advance(start, -index.fixing_lag))
+    convexity = fra_convexity(recipe.options, year_fraction(index.day_count, start, end), expiry)
+    return _simple_rate(quote, index, start, end, convexity.item())
+
+
+def _swap(quote: str, fields: Fields, recipe: Recipe, around: Surroundings) -> Instrument:
+    index = recipe.index
+    if not recipe.projects:
+        raise ValueError(f"{index.name} is no index, so it has no swaps")
+    spans = quoted_spans(index, spot_after(index, fields["lag"], around.past.as_of), fields["term"])
     terms = np.zeros(1, dtype=[(each.name, each.dtype) for each in SWAP_TERMS])
-    terms["start"] = start
-    terms["end"], terms["end_of_month"] = index.swap_end(start, term, index.end_of_month)
-    terms["first_regular"] = terms["last_regular"] = NO_DATE
-    fixed, floating = swap_legs(Trades("swap", index, discount, None, terms), past, np.ones(1), -np.ones(1))
-    if floating.notes.failures:
-        raise ValueError(floating.notes.failures[0])
+    for name, value in vars(spans).items():
+        terms[name] = value
+    trades = Trades("swap", index, recipe.discount, None, terms)
+    fixed, floating = swap_legs(trades, around.past, np.ones(1), -np.ones(1))
+    flows = require_flows([floating])
     if not floating.flows.growth.any():
         raise ValueError("its floating leg is already fixed, so it says nothing about the curve")
-    return Instrument(quote, floating.flows, fixed.flows)
+    return Instrument(quote=quote, floating=flows, annuity=(fixed.flows,))
+
+
+def _future(quote: str, fields: Fields, recipe: Recipe, around: Surroundings) -> Instrument:
+    index, past, is_overnight = recipe.index, around.past, "period" in fields
+    if is_overnight != index.is_overnight or not recipe.projects:
+        raise ValueError(f"it is on {'an overnight' if is_overnight else 'a term'} rate, and {index.name} is not one")
+    months = int(fields.get("period", 0))
+    start, end = reference_period(index, np.array([parse_day(fields["month"] + "-01")]), months)
+    leg = futures_leg(Periods(np.zeros(1, dtype=np.int64), start, end), index, months == 1, recipe.options, past)
+    if not is_trading(index, start, end, past.as_of).item():
+        raise ExpiredError(f"it expired on {to_date(leg.fixing[0])}; leave it out of the patterns")
+    if not is_overnight:
+        # While it trades its price is a forward, even if the day's fixing is given.
+        leg = futures_leg(leg.periods, index, False, recipe.options, replace(past, fixings={}))
+    flows = require_flows([leg])
+    if not (leg.flows.days_read(index.name) > past.as_of).any():
+        raise ExpiredError("all of its fixings are known; leave it out of the patterns")
+    return Instrument(quote=quote, floating=flows, level=100.0, unit=-100.0, fixing_days=70 * is_overnight)
+
+
+_CURRENCY = r"(?P<currency>\w{3})/(?:[A-Z][^/]*/)?"
+_CONTRACT = r"PRICE/(?P<currency>\w{3})/(?P<month>\d{4}-\d\d)(?:-\d\d)?/[^/]+"
+_KINDS: dict[str, Callable[[str, Fields, Recipe, Surroundings], Instrument]] = {
+    rf"MM/RATE/{_CURRENCY}(?P<lag>\d)D/(?P<term>\w+)": _deposit,
+    rf"FRA/RATE/{_CURRENCY}(?P<forward>\d\w+)/(?P<tenor>\w+)": _fra,
+    rf"IR_SWAP/RATE/{_CURRENCY}(?P<lag>\d)D/(?P<tenor>\w+)/(?P<term>\w+)": _swap,
+    rf"MM_FUTURE/{_CONTRACT}/(?P<tenor>\w+)": _future,
+    rf"OI_FUTURE/{_CONTRACT}/(?P<period>[13])M": _future,
+    r"BASIS_SWAP/BASIS_SPREAD/(?P<flat>\w+)/(?P<spread>\w+)/(?P<currency>\w{3})/(?:(?P<label>[^/]+)/)?(?P<term>\w+)": (
+        basis_quotes.basis_swap
+    ),
+    r"CC_BASIS_SWAP/BASIS_SPREAD/(?P<flat>\w{3}/\w+)/(?P<spread>\w{3}/\w+)/(?P<term>\w+)": basis_quotes.cross_currency,
+    r"FXFWD/RATE/(?P<pair>\w{3}/\w{3})/(?P<term>[\w-]+)": direct_quotes.forward_points,
+    r"ZERO/(?P<kind>RATE|YIELD_SPREAD)/(?P<currency>\w{3})/[^/]+/(?P<day_count>.+)/(?P<term>[\w-]+)": (
+        direct_quotes.zero_rate
+    ),
+    r"DISCOUNT/RATE/(?P<currency>\w{3})/[^/]+/(?P<term>[\w-]+)": direct_quotes.discount_factor,
+}

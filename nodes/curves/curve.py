@@ -1,7 +1,8 @@
 """A curve of discount factors under many scenarios."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -9,10 +10,13 @@ import numpy as np
 from ..arrays import Days, Floats, Ints
 from ..jit import kernel
 
+LINEAR_SPREAD = "linear-spread"
+"""As `linear-zero`, but past the last pillar it is the zero rate that stays flat."""
+
 
 @dataclass(frozen=True)
 class Curve:
-    """Log-linear in the discount factor, so the last forward rate continues past the last pillar."""
+    """Past the last pillar, the last forward rate continues. Before `as_of`, every discount factor is one."""
 
     section: ClassVar[str] = "curves"
 
@@ -20,12 +24,48 @@ class Curve:
     """`as_of` comes first."""
     log_discount: Floats
     """[pillar, scenario]"""
+    interpolation: str = "log-linear"
+    base: "Curve | None" = None
+    """If there is one, this curve's own discount factors are a spread that multiplies those of the base."""
 
     def discount(self, days: Days) -> Floats:
         """[day, scenario]"""
         lower, upper = neighbours(self.pillars, days)
         weight = (days - self.pillars[lower]) / np.maximum(self.pillars[upper] - self.pillars[lower], 1)
-        return _interpolate(self.log_discount, lower, upper, weight)
+        if self.interpolation == "log-linear":
+            own = _interpolate(self.log_discount, lower, upper, weight)
+        else:
+            method = self._log_cubic if self.interpolation == "log-cubic" else self._linear_zero
+            own = np.exp(method(days, lower, upper, weight))
+        return own if self.base is None else own * self.base.discount(days)
+
+    def take(self, scenarios: Ints) -> "Curve":
+        base = self.base and self.base.take(scenarios)
+        return replace(self, log_discount=self.log_discount.take(scenarios, axis=1), base=base)
+
+    def _linear_zero(self, days: Days, lower: Ints, upper: Ints, weight: Floats) -> Floats:
+        """The zero rate is flat up to the first pillar."""
+        times = self.pillars - self.pillars[0]
+        lower = np.minimum(np.maximum(lower, 1), upper)
+        below, above = (self.log_discount[each] / np.maximum(times[each], 1)[:, None] for each in (lower, upper))
+        time = np.maximum(days - self.pillars[0], 0)
+        rise = np.minimum(weight, 1) * time
+        if self.interpolation != LINEAR_SPREAD:
+            rise += np.maximum(weight - 1, 0) * times[-1]
+        return np.asarray(below * time[:, None] + (above - below) * rise[:, None])
+
+    def _log_cubic(self, days: Days, lower: Ints, upper: Ints, weight: Floats) -> Floats:
+        """The natural cubic spline of the log discount factor, so forwards and their slope are continuous."""
+        inside, area = np.clip(weight, 0, 1), (self.pillars[upper] - self.pillars[lower]) ** 2 / 6
+        left = area * ((1 - inside) ** 3 - (1 - inside) + np.maximum(weight - 1, 0))
+        right = area * (inside**3 - inside)
+        below, above = self.log_discount[lower], self.log_discount[upper]
+        bend = left[:, None] * self._curvature[lower] + right[:, None] * self._curvature[upper]
+        return np.asarray(below + weight[:, None] * (above - below) + bend)
+
+    @cached_property
+    def _curvature(self) -> Floats:
+        return _second_derivatives(np.diff(self.pillars).astype(np.float64), self.log_discount)
 
 
 def neighbours(pillars: Days, days: Days) -> tuple[Ints, Ints]:
@@ -47,3 +87,19 @@ def _interpolate(log_discount: Floats, lower: Ints, upper: Ints, weight: Floats)
                 previous, value = exponent, math.exp(exponent)
             discount[day, scenario] = value
     return discount
+
+
+@kernel
+def _second_derivatives(gaps: Floats, values: Floats) -> Floats:
+    """Of the natural spline through `values[pillar, scenario]`, by the Thomas algorithm."""
+    second, ratio = np.zeros(values.shape), np.zeros(len(values))
+    for i in range(1, len(gaps)):
+        pivot = 2 * (gaps[i - 1] + gaps[i]) - gaps[i - 1] * ratio[i - 1]
+        ratio[i] = gaps[i] / pivot
+        for s in range(values.shape[1]):
+            bend = (values[i + 1, s] - values[i, s]) / gaps[i] - (values[i, s] - values[i - 1, s]) / gaps[i - 1]
+            second[i, s] = (6 * bend - gaps[i - 1] * second[i - 1, s]) / pivot
+    for i in range(len(gaps) - 1, 0, -1):
+        for s in range(values.shape[1]):
+            second[i, s] -= ratio[i] * second[i + 1, s]
+    return second

@@ -34,7 +34,7 @@ class Fixings:
     def projected(self, index: Index, curve: Curve, first: int, end: int) -> "Fixings":
         """With the forwards of a curve of one scenario on the days from `first` to before `end` that have none."""
         days = index.fixing_calendar.open_days(first, end - 1)
-        start = index.fixing_calendar.advance(days, index.fixing_lag)
+        start = index.value_date(days)
         maturity = index.maturity(start)
         growth = (curve.discount(start) / curve.discount(maturity))[:, 0]
         return Fixings(days, (growth - 1) / year_fraction(index.day_count, start, maturity)).updated(self)

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 
 import holidays
 import numpy as np
@@ -30,6 +30,10 @@ class Calendar:
     @property
     def closed_days(self) -> list[int]:
         return list(np.frombuffer(self.holidays, dtype="<i4").tolist())
+
+    def __or__(self, other: "Calendar") -> "Calendar":
+        """Closed whenever either is."""
+        return self if self == other else _joint(self, other)
 
     def is_open(self, days: Days) -> Bools:
         return _tables(self.holidays).is_open[days - TABLE_START]
@@ -76,16 +80,30 @@ class _Tables:
 
 _tables = cache(_Tables)
 
+
+@cache
+def _joint(one: Calendar, other: Calendar) -> Calendar:
+    return Calendar.closed_on(one.closed_days + other.closed_days)
+
+
 _YEARS = range(1990, to_date(LATEST).year + 2)
 
-_MARKETS = {"TARGET": "XECB", "US-SOFR": "USGS", "USGS": "USGS", "USNY": "USNY", "LONDON": "XLON"}
-BUILT_IN = (*_MARKETS, "WEEKENDS")
+_MARKETS = {"TARGET": "XECB", "US-SOFR": "USGS", "USGS": "USGS", "USNY": "USNY", "LONDON": "XLON", "TOKYO": "XJPX"}
+BUILT_IN = (*_MARKETS, "ZURICH", "WEEKENDS")
+
+
+def _zurich(year: int) -> list[datetime.date]:
+    """The banks' holidays. The library has only the stock exchange's, which closes on two more days."""
+    fixed = [datetime.date(year, *day) for day in ((1, 1), (1, 2), (5, 1), (8, 1), (12, 25), (12, 26))]
+    return fixed + [easter(year) + datetime.timedelta(days=days) for days in (-2, 1, 39, 50)]
 
 
 @cache
 def _built_in(name: str) -> Calendar:
     if name == "WEEKENDS":
         return Calendar.closed_on(())
+    if name == "ZURICH":
+        return Calendar.closed_on(to_day(day) for year in _YEARS for day in _zurich(year))
     # The library stops at 2100, but its rules hold beyond.
     market = type(name, (type(holidays.financial_holidays(_MARKETS[name])),), {"end_year": _YEARS[-1]})
     closed: list[datetime.date] = list(market(years=_YEARS))
@@ -101,4 +119,4 @@ def find_calendar(text: str, defined: Mapping[str, Calendar]) -> Calendar:
         if name not in defined and name not in BUILT_IN:
             raise ValueError(f"'{name}' is not a calendar; {suggest(name, [*defined, *BUILT_IN])}")
         found.append(defined.get(name) or _built_in(name))
-    return found[0] if len(found) == 1 else Calendar.closed_on(day for each in found for day in each.closed_days)
+    return reduce(Calendar.__or__, found)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Days, Floats, Ints
-from .days import day_of_month, month_of, month_start
+from ..arrays import Bools, Days, Floats, Ints
+from .days import add_months, day_of_month, month_of, month_start
 
 
 def _thirty_360(start: Days, end: Days, end_day: Ints) -> Floats:
@@ -34,6 +34,20 @@ DAY_COUNTS: dict[str, Callable[[Days, Days], Floats]] = {
     "30/360": _bond_basis,
     "30E/360": lambda start, end: _thirty_360(start, end, np.minimum(day_of_month(end), 30)),
 }
+
+
+ICMA = "ACT/ACT ICMA"
+"""It needs the schedule as well as the two dates, so only legs and bonds can have it."""
+
+
+def icma_fraction(start: Days, end: Days, months: int, backward: Bools, to_month_end: Bools) -> Floats:
+    """Regular periods and parts of them, counted `backward` from the end or forward from the start. ICMA Rule 251."""
+    anchor, far, step = np.where(backward, end, start), np.where(backward, start, end), np.where(backward, -1, 1)
+    whole = (month_of(end) - month_of(start)) // months
+    whole -= step * (add_months(anchor, step * whole * months, to_month_end) - far) > 0
+    near, beyond = (add_months(anchor, step * count * months, to_month_end) for count in (whole, whole + 1))
+    regular = (add_months(start, months, to_month_end) == end) | (add_months(end, -months, to_month_end) == start)
+    return np.asarray(np.where(regular, 1.0, whole + (far - near) / (beyond - near)) * months / 12)
 
 
 def year_fraction(day_count: str, start: Days, end: Days) -> Floats:

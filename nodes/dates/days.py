@@ -61,6 +61,12 @@ def add_months(days: Days, months: Ints | int, to_month_end: Bools | bool = Fals
     return np.where(to_month_end, last, np.minimum(month_start(target) + days - month_start(month), last))
 
 
+def third_wednesday(months: Ints) -> Days:
+    """The IMM date of each month since January 1900."""
+    first = month_start(months)
+    return first + (6 - first) % 7 + 14
+
+
 def years(as_of: int, days: Days) -> Floats:
     """Time on the axis of curves and models: ACT/365F."""
     return (days - as_of) / 365.0

@@ -21,6 +21,8 @@ class Index:
     tenor: Tenor
     fixing_calendar: Calendar
     fixing_lag: int
+    value_calendar: Calendar
+    """On which the rate's own deposit starts and ends. Only for Libor is it not the fixing calendar."""
     day_count: str
 
     # The standard swap on the index.
@@ -42,11 +44,16 @@ class Index:
         return self.tenor == Tenor(days=1)
 
     def spot(self, days: Days) -> Days:
-        return self.calendar.advance(self.calendar.adjust(days, "following"), self.spot_lag)
+        counted = self.calendar if self.value_calendar == self.fixing_calendar else self.fixing_calendar
+        return self.calendar.adjust(counted.advance(counted.adjust(days, "following"), self.spot_lag), "following")
+
+    def value_date(self, fixing_dates: Days) -> Days:
+        days = self.fixing_calendar.advance(fixing_dates, self.fixing_lag)
+        return days if self.value_calendar == self.fixing_calendar else self.value_calendar.adjust(days, "following")
 
     def maturity(self, value_dates: Days, tenor: Tenor | None = None) -> Days:
         """The end of a deposit of the index's tenor, or of another one."""
-        tenor, calendar = tenor or self.tenor, self.fixing_calendar
+        tenor, calendar = tenor or self.tenor, self.value_calendar
         if tenor.months:
             return calendar.adjust(tenor.after(value_dates, calendar.is_month_end(value_dates)))
         if tenor.days < 7:
@@ -68,17 +75,39 @@ def _euribor(tenor: str) -> dict[str, object]:
     return {"currency": "EUR", "tenor": tenor, "calendar": "TARGET", "fixed_day_count": "30/360"}
 
 
+def _libor(currency: str, calendar: str, **swap: object) -> dict[str, dict[str, object]]:
+    rate = {"currency": currency, "calendar": calendar, "fixing_calendar": "LONDON", "value_calendar": calendar}
+    return {f"{currency}-LIBOR-{tenor}": rate | swap | {"tenor": tenor} for tenor in _TENORS}
+
+
+_TENORS = ("1M", "3M", "6M", "12M")
+
 BUILT_IN: dict[str, dict[str, object]] = {
     "USD-SOFR": _overnight("USD", "US-SOFR", payment_lag=2),
     "EUR-ESTR": _overnight("EUR", "TARGET", payment_lag=1),
     "EUR-EONIA": _overnight("EUR", "TARGET", payment_lag=1),
-    **{f"EUR-EURIBOR-{tenor}": _euribor(tenor) for tenor in ("1M", "3M", "6M", "12M")},
+    **{f"EUR-EURIBOR-{tenor}": _euribor(tenor) for tenor in _TENORS},
+    "USD-FedFunds": _overnight("USD", "USNY", payment_lag=2),
+    "GBP-SONIA": _overnight("GBP", "LONDON", payment_lag=0) | {"day_count": "ACT/365F", "spot_lag": 0},
+    "JPY-TONAR": _overnight("JPY", "TOKYO", payment_lag=2) | {"day_count": "ACT/365F"},
+    "CHF-SARON": _overnight("CHF", "ZURICH", payment_lag=2),
+    **_libor("USD", "LONDON+USNY", fixed_frequency="6M", fixed_day_count="30/360"),
+    **_libor("GBP", "LONDON", fixed_frequency="6M", day_count="ACT/365F", spot_lag=0),
+    **_libor("JPY", "LONDON+TOKYO", fixed_frequency="6M", fixed_day_count="ACT/365F"),
+    **_libor("CHF", "LONDON+ZURICH", fixed_day_count="30/360"),
 }
 
-DISCOUNTING = ("USD-SOFR", "EUR-ESTR")
+BUILT_IN["GBP-LIBOR-3M"]["fixed_frequency"] = "12M"
+
+DISCOUNTING = ("USD-SOFR", "EUR-ESTR", "GBP-SONIA", "JPY-TONAR", "CHF-SARON")
 """The index that discounts its currency when a job has several overnight curves in it."""
 
-_OTHER_SPELLINGS = {"EUR-ESTER": "EUR-ESTR", "EUR-EURIBOR-1Y": "EUR-EURIBOR-12M"}
+_OTHER_SPELLINGS = {
+    "EUR-ESTER": "EUR-ESTR",
+    "USD-FEDFUNDS": "USD-FedFunds",
+    "JPY-TONA": "JPY-TONAR",
+    **{name.replace("12M", "1Y"): name for name in BUILT_IN if name.endswith("12M")},
+}
 
 
 def index_name(text: str) -> str:
@@ -102,14 +131,14 @@ def parse_flag(text: str) -> bool:
     return parse_choice(("true", "false", "yes", "no", "1", "0"), text) in ("true", "yes", "1")
 
 
-def _lag(text: str) -> int:
+def parse_lag(text: str) -> int:
     match = re.fullmatch(r"(\d{1,2})(?:\.0+|D)?", text.upper())
     if not match or int(match[1]) > 30:
         raise ValueError(f"'{text}' is not a number of business days from 0 to 30")
     return int(match[1])
 
 
-def _frequency(text: str) -> int:
+def parse_frequency(text: str) -> int:
     names = {"annual": 12, "semiannual": 6, "quarterly": 3, "monthly": 1, "once": 0}
     if not text[:1].isdigit():
         return names[parse_choice(names, text)]
@@ -135,14 +164,14 @@ def _index_tenor(text: str) -> Tenor:
 _PARSERS: dict[str, Callable[[str], object]] = {
     "currency": parse_currency,
     "tenor": _index_tenor,
-    **dict.fromkeys(("fixing_lag", "spot_lag", "payment_lag"), _lag),
-    **dict.fromkeys(("fixed_frequency", "float_frequency"), _frequency),
+    **dict.fromkeys(("fixing_lag", "spot_lag", "payment_lag"), parse_lag),
+    **dict.fromkeys(("fixed_frequency", "float_frequency"), parse_frequency),
     **dict.fromkeys(("day_count", "fixed_day_count", "float_day_count"), partial(parse_choice, DAY_COUNTS)),
     "roll": partial(parse_choice, ROLLS),
     "stub": partial(parse_choice, STUBS),
     "end_of_month": parse_flag,
 }
-FIELDS = (*_PARSERS, "calendar", "fixing_calendar")
+FIELDS = (*_PARSERS, "calendar", "fixing_calendar", "value_calendar")
 
 
 @dataclass(frozen=True)
@@ -157,9 +186,12 @@ class Conventions:
         text = str(value).strip()
         return find_calendar(text, self.calendars) if name.endswith("calendar") else _PARSERS[name](text)
 
+    def knows(self, text: str) -> bool:
+        return index_name(text) in BUILT_IN or index_name(text) in self.indices
+
     def index(self, text: str) -> Index:
         name = index_name(text)
-        if name not in BUILT_IN and name not in self.indices:
+        if not self.knows(name):
             raise ValueError(f"'{text}' is not an index; {suggest(text, [*BUILT_IN, *self.indices])}")
         stated = BUILT_IN.get(name, {}) | dict(self.indices.get(name, {}))
         if missing := [key for key in ("currency", "tenor", "calendar") if key not in stated]:
@@ -173,6 +205,7 @@ class Conventions:
             tenor=given["tenor"],
             fixing_calendar=given["calendar"],
             fixing_lag=0 if overnight else spot_lag,
+            value_calendar=given.get("fixing_calendar", given["calendar"]),
             day_count=day_count,
             calendar=given["calendar"],
             spot_lag=spot_lag,

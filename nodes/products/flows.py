@@ -34,6 +34,16 @@ class Flows:
         }
         return replace(self, **arrays)
 
+    @property
+    def curves(self) -> tuple[str, ...]:
+        """Those that it may read."""
+        return self.discount, self.projection
+
+    @property
+    def pairs(self) -> tuple[str, ...]:
+        """The FX spots that it reads."""
+        return ()
+
     def days_read(self, curve: str) -> Days:
         projected = self.growth != 0
         days = [self.pay] if curve == self.discount else []
@@ -42,16 +52,23 @@ class Flows:
 
     def value(self, market: Market, wanted: Bools) -> Floats:
         """The sum over each owner's rows, where `wanted[owner, scenario]`, and zero elsewhere."""
-        pay_days, pay = distinct_days(self.pay)
-        discount = market.get(Curve, self.discount).discount(pay_days)
+        (pay, discount), (period, projection) = self._discounts(market), self._ratios(market)
+        return _sum_flows(self.owner, self.amount, self.growth, pay, period, discount, projection, wanted)
+
+    def _discounts(self, market: Market) -> tuple[Ints, Floats]:
+        """Each flow's row in a table of what a unit paid is worth: [row, scenario]."""
+        days, row = distinct_days(self.pay)
+        return row, market.get(Curve, self.discount).discount(days)
+
+    def _ratios(self, market: Market) -> tuple[Ints, Floats]:
+        """Each flow's two rows in a table, whose ratio `growth` multiplies."""
         projected = self.growth != 0
         period = np.zeros((2, len(self.pay)), dtype=np.int64)
-        projection = discount
-        if projected.any():
-            days, position = distinct_days(np.concatenate([self.start[projected], self.end[projected]]))
-            period[0, projected], period[1, projected] = position.reshape(2, -1)
-            projection = market.get(Curve, self.projection).discount(days)
-        return _sum_flows(self.owner, self.amount, self.growth, pay, period, discount, projection, wanted)
+        if not projected.any():
+            return period, np.ones((1, market.scenarios))
+        days, position = distinct_days(np.concatenate([self.start[projected], self.end[projected]]))
+        period[0, projected], period[1, projected] = position.reshape(2, -1)
+        return period, market.get(Curve, self.projection).discount(days)
 
 
 @dataclass(frozen=True)

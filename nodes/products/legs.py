@@ -25,6 +25,11 @@ class Leg:
     fixing: Days
     flows: Flows
     notes: Notes
+    spread: Floats | None = None
+    """Of a coupon whose rate is `gearing` times a fixing, plus this."""
+    gearing: Floats | float = 1.0
+    currency: str = ""
+    """Empty for the trade's own."""
 
 
 def unpaid(periods: Periods, index: Index, cutoff: int) -> tuple[Periods, Days]:
@@ -62,7 +67,7 @@ def floating_leg(
     size = notional * accrual
     amount, growth = size * (rates.known + spread), size * rates.weight
     flows = Flows(discount, index.name, periods.trade, pay, amount, growth, rates.start, rates.end)
-    return Leg("floating", periods, notional, accrual, rates.fixing, flows, rates.notes)
+    return Leg("floating", periods, notional, accrual, rates.fixing, flows, rates.notes, spread)
 
 
 def term_rates(periods: Periods, index: Index, past: Past) -> Rates:
@@ -73,7 +78,7 @@ def term_rates(periods: Periods, index: Index, past: Past) -> Rates:
         if index.fixing_lag
         else calendar.adjust(periods.start, "preceding")
     )
-    start = calendar.advance(fixing, index.fixing_lag)
+    start = index.value_date(fixing)
     end = index.maturity(start)
     weight = 1 / year_fraction(index.day_count, start, end)
     known = -weight
@@ -83,7 +88,9 @@ def term_rates(periods: Periods, index: Index, past: Past) -> Rates:
     settled = (fixing[due] < past.as_of) | ~np.isnan(published)
     known[due[settled]], weight[due[settled]] = published[settled], 0.0
     missing = due[settled & np.isnan(published)]
-    return Rates(fixing, known, weight, start, end, _missing(index, periods.trade[missing], fixing[missing]))
+    return Rates(
+        fixing, known, weight, start, end, missing_fixings(index.name, periods.trade[missing], fixing[missing])
+    )
 
 
 def overnight_rates(periods: Periods, index: Index, past: Past) -> Rates:
@@ -114,11 +121,12 @@ def overnight_rates(periods: Periods, index: Index, past: Past) -> Rates:
     known = np.where(projected, -1.0, compounded - 1) / length
     weight = np.where(projected, compounded, 0.0) / length
     missing = np.isnan(compounded)
-    notes = _missing(index, periods.trade[missing], first_missing[missing])
+    notes = missing_fixings(index.name, periods.trade[missing], first_missing[missing])
     last_fixing = calendar.advance(periods.end, -1)
     return Rates(last_fixing, known, weight, np.maximum(periods.start, first_projected), periods.end, notes)
 
 
-def _missing(index: Index, trades: Ints, days: Days) -> Notes:
+def missing_fixings(name: str, trades: Ints, days: Days) -> Notes:
+    """Each trade fails for the first of its days."""
     earliest_last = zip(trades[::-1].tolist(), days[::-1], strict=True)
-    return Notes({trade: f"the {index.name} fixing of {to_date(day)} is missing" for trade, day in earliest_last})
+    return Notes({trade: f"the {name} fixing of {to_date(day)} is missing" for trade, day in earliest_last})

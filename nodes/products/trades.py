@@ -11,13 +11,19 @@ from ..arrays import Bools, Ints
 from ..curves.fixings import Fixings
 from ..dates.indices import Index
 from ..market import Need
+from .contracts import LegStyle
 
-Kind: TypeAlias = Literal["amount", "rate", "number", "date", "start", "end", "months", "flag", "choice"]
+Kind: TypeAlias = Literal[
+    "amount", "rate", "number", "date", "start", "end", "month", "months", "flag", "choice", "document"
+]
 
 
 @dataclass(frozen=True)
 class Term:
-    """A column of the trade table. `start` and `end` are dates that may also be given as tenors."""
+    """A column of the trade table. `start` and `end` are dates that may also be given as tenors.
+
+    A `month` is the first day of one. A `document` is a frozen dataclass, which no table can give.
+    """
 
     name: str
     kind: Kind
@@ -27,7 +33,7 @@ class Term:
 
     @property
     def dtype(self) -> str:
-        return "f8" if self.kind in ("amount", "rate", "number") else "?" if self.kind == "flag" else "i8"
+        return {"amount": "f8", "rate": "f8", "number": "f8", "flag": "?", "document": "O"}.get(self.kind, "i8")
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,14 @@ class Trades:
     """One record for each trade, with a field for each of the product's terms."""
     others: Mapping[str, Index] = field(default_factory=dict)
     """The further indices that the trades name, by column."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Those of the product's options that the trades state."""
+    currency: str = ""
+    """That of their values, and of `discount`."""
+    foreign: Mapping[str, str] = field(default_factory=dict)
+    """The discount curve of each further currency in which they pay."""
+    legs: tuple[LegStyle, ...] = ()
+    """The conventions of each leg, for trades that are given leg by leg."""
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -122,3 +136,16 @@ class Product:
     """Columns that may name further indices."""
     quanto: bool = False
     """Whether the column `currency` may name another than the index's, in which the trade then pays."""
+    options: Mapping[str, Callable[[str], object]] = field(default_factory=dict)
+    """Optional columns in which the trades of a group agree, each with its parser."""
+    usual: Callable[[Index, Mapping[str, Index]], Index] | None = None
+    """The product's conventions, from its index and the further ones, where they are not those of a swap."""
+    complete: Callable[[Trades], None] | None = None
+    """Fills in, in place, the terms that follow from others. It runs after `faults`, on sound trades."""
+    cross_currency: bool = False
+    """Whether it pays in the two currencies of its option `pair`, or else of its two indices."""
+
+    @property
+    def is_document(self) -> bool:
+        """Whether its trades are given in TOML or JSON, under one of the `SCHEMAS` of `files/contracts.py`."""
+        return any(term.kind == "document" for term in self.terms)

@@ -1,20 +1,27 @@
 """Swaps of a fixed rate against a term or overnight rate, and forward rate agreements."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from ...arrays import Floats
 from ...curves.curve import Curve
 from ...dates.day_counts import year_fraction
-from ...dates.days import NO_DATE, add_months
+from ...dates.days import NO_DATE, add_months, years
 from ...dates.schedules import Periods, Spans, make_periods
 from ...market import Need, part_name
+from ..contracts import RATE_OPTIONS, LegStyle
+from ..coupons import Paying, resolve_legs
 from ..flows import DiscountedFlows
+from ..leg_needs import leg_needs
+from ..leg_tables import LegTable
 from ..legs import Leg, fixed_leg, floating_leg, term_rates, unpaid
 from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
+from .convexity import FRA_OPTIONS, fra_convexity
 
+POSITION = Term("position", "choice", default=1, choices={"long": 1, "short": -1})
 FRA_TERMS = (
     Term("side", "choice", choices={"payer": 1, "receiver": -1, "pay": 1, "receive": -1}),
     Term("notional", "amount"),
@@ -48,11 +55,20 @@ class Linear:
 
     legs: tuple[Leg, ...]
     notes: Notes
+    fixed: int | None = None
+    """The position of the leg that has a par rate and an annuity, in a swap."""
+
+    @classmethod
+    def of(cls, legs: Sequence[Leg], fixed: int | None = None) -> "Linear":
+        return cls(tuple(legs), reduce(Notes.__or__, (leg.notes for leg in legs)), fixed)
+
+
+def swap_spans(trades: Trades) -> Spans:
+    return Spans(*(trades[term] for term in ("start", "end", "end_of_month", "first_regular", "last_regular")))
 
 
 def swap_periods(trades: Trades, months: int) -> Periods:
-    spans = Spans(*(trades[term] for term in ("start", "end", "end_of_month", "first_regular", "last_regular")))
-    return make_periods(spans, months, trades.index.calendar, trades.index.roll, trades.index.stub)
+    return make_periods(swap_spans(trades), months, trades.index.calendar, trades.index.roll, trades.index.stub)
 
 
 def swap_legs(trades: Trades, past: Past, notional: Floats, rate: Floats) -> tuple[Leg, Leg]:
@@ -97,9 +113,35 @@ def swap_needs(trades: Trades, cutoff: int) -> Needs:
     return Needs(parts, {index.name: int(first_fixing)})
 
 
+def _styled(trades: Trades) -> list[tuple[LegStyle, LegTable]]:
+    """The two legs of swaps that state how their floating rate is observed."""
+    spans, notional = swap_spans(trades), trades["side"] * trades["notional"]
+    return [
+        (LegStyle.fixed("fixed", trades.index), LegTable.level(spans, -notional, trades["rate"])),
+        (
+            LegStyle.floating("floating", trades.index, trades.options),
+            LegTable.level(spans, notional, trades["spread"]),
+        ),
+    ]
+
+
+def _faults(trades: Trades) -> Iterator[Fault]:
+    yield from swap_faults(trades)
+    yield from style_faults(trades, LegStyle.floating("floating", trades.index, trades.options))
+
+
+def style_faults(trades: Trades, style: LegStyle, prefix: str = "") -> Iterator[Fault]:
+    yield from ((np.ones(len(trades), dtype=np.bool_), prefix + term, rule) for term, rule in style.faults())
+
+
+def _needs(trades: Trades, cutoff: int) -> Needs:
+    return leg_needs(_styled(trades), Paying.of(trades), cutoff) if trades.options else swap_needs(trades, cutoff)
+
+
 def _resolve_swaps(trades: Trades, past: Past) -> Linear:
-    fixed, floating = swap_legs(trades, past, trades["side"] * trades["notional"], trades["rate"])
-    return Linear((fixed, floating), floating.notes)
+    if trades.options:
+        return Linear.of(resolve_legs(_styled(trades), Paying.of(trades), past), fixed=0)
+    return Linear.of(swap_legs(trades, past, trades["side"] * trades["notional"], trades["rate"]), fixed=0)
 
 
 def _fra_faults(trades: Trades) -> Iterator[Fault]:
@@ -108,7 +150,7 @@ def _fra_faults(trades: Trades) -> Iterator[Fault]:
 
 
 def _resolve_fras(trades: Trades, past: Past) -> Linear:
-    """Settled at the start for N a (F - K) / (1 + a F), with no convexity adjustment to the forward F."""
+    """Settled at the start for N a (F - K) / (1 + a F), in which a convexity adjustment scales 1 + a K."""
     index = trades.index
     start, end = (index.calendar.adjust(trades[term], index.roll) for term in ("start", "end"))
     pay = index.calendar.adjust(start, "following")
@@ -121,25 +163,29 @@ def _resolve_fras(trades: Trades, past: Past) -> Linear:
     # 1 + a F is split as (1 + a F0) (1 + discounting * (ratio - 1)), where F0 is F at a ratio of one.
     divisor = 1 + accrual * (known + rates.weight)
     size = notional * accrual / divisor
+    strike = trades["rate"][live]
+    strike += (1 / accrual + strike) * np.expm1(fra_convexity(trades.options, accrual, years(past.as_of, rates.fixing)))
     flows = DiscountedFlows(
         trades.discount,
         index.name,
         owner=live,
         pay=pay[live],
-        amount=size * (known - trades["rate"][live]),
+        amount=size * (known - strike),
         growth=size * rates.weight,
         start=rates.start,
         end=rates.end,
         discounting=accrual * rates.weight / divisor,
     )
-    return Linear((Leg("settlement", periods, notional, accrual, rates.fixing, flows, rates.notes),), rates.notes)
+    return Linear.of([Leg("settlement", periods, notional, accrual, rates.fixing, flows, rates.notes)])
 
 
-SWAP = Product(SWAP_TERMS, SWAP_CONVENTIONS, swap_faults, swap_needs, _resolve_swaps, Linear)
+SWAP = Product(SWAP_TERMS, SWAP_CONVENTIONS, _faults, _needs, _resolve_swaps, Linear, options=RATE_OPTIONS)
 FRA = replace(
     SWAP,
     terms=FRA_TERMS,
     conventions=("calendar", "roll", "spot_lag", "float_day_count"),
     faults=_fra_faults,
+    needs=swap_needs,
     resolve=_resolve_fras,
+    options=FRA_OPTIONS,
 )

@@ -1,0 +1,161 @@
+"""From the document of a trade that is given leg by leg to frozen data, with the job's conventions filled in."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..nodes.dates.days import LATEST, NO_DATE, Tenor, to_date
+from ..nodes.dates.indices import Index
+from ..nodes.products.contracts import Contract, Fee, LegStyle, LegTerms, Steps
+from ..nodes.products.trades import Trades
+from .groups import Setting, TermError, blaming, discount_curves, model_name
+from .schemas import LegConventions, LegDocument, LegsDocument, TradeDocument
+
+_CONVENTIONS = tuple(LegConventions.model_fields)
+_OF_INDEX = ("index", "fixing_calendar", "fixing_lag", "front_stub", "back_stub")
+
+
+@dataclass(frozen=True)
+class Described:
+    """One trade: its group, without terms, and its record, with a value for each of the product's terms."""
+
+    group: Trades
+    model: str
+    record: tuple[Any, ...]
+
+
+class ContractReader:
+    """Works out each set of conventions once, since a book has few of them."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self._groups: dict[object, tuple[Trades, str, list[Index]]] = {}
+
+    def legs(self, kind: str, document: LegsDocument) -> Described:
+        shared = {name: getattr(document, name) for name in ("collateral", "discount_curve", "model")}
+        if document.counterparty in self.setting.discounting.collateral:
+            shared["counterparty"] = document.counterparty
+        conventions = tuple(tuple(getattr(leg, name) for name in _CONVENTIONS) for leg in document.legs)
+        key = kind, document.currency, *shared.items(), conventions, frozenset(fee.currency for fee in document.fees)
+        if key not in self._groups:
+            self._groups[key] = self._group(kind, document, {name: text for name, text in shared.items() if text})
+        group, model, usual = self._groups[key]
+        legs = tuple(self._terms(document, i, index) for i, index in enumerate(usual))
+        fees = tuple(Fee(fee.currency or group.currency, fee.date, fee.amount) for fee in document.fees)
+        notional = max(max(leg.notional.values) for leg in legs)
+        end = max([leg.end for leg in legs] + [fee.date for fee in fees])
+        return Described(group, model, (notional, end, Contract(legs, fees)))
+
+    def _group(self, kind: str, document: LegsDocument, shared: Mapping[str, str]) -> tuple[Trades, str, list[Index]]:
+        """Also, for each leg, the index that says what its tenors mean."""
+        setting = self.setting
+        indices = [self._index(f"legs[{i}].index", leg.index) for i, leg in enumerate(document.legs, 1)]
+        floating = [index for index in indices if index]
+        default = document.currency or (floating[0].currency if floating else None)
+        styles, usual = list[LegStyle](), []
+        for number, (leg, index) in enumerate(zip(document.legs, indices, strict=True), 1):
+            with blaming(f"legs[{number}].currency"):
+                currency = leg.currency or (index.currency if index else default)
+                if currency is None:
+                    raise ValueError("it is missing, and neither the trade nor a floating leg gives one")
+                if index and index.currency != currency:
+                    raise ValueError(f"{index.name} is in {index.currency}")
+                like = index or next((each for each in floating if each.currency == currency), None)
+                like = like or setting.usual_index(currency)
+            styles.append(self._style(number, leg, like))
+            usual.append(replace(like, calendar=styles[-1].calendar))
+            if styles[-1].name in [style.name for style in styles[:-1]]:
+                raise TermError(f"legs[{number}].name", "another leg has this name")
+        currency = document.currency or styles[0].currency
+        resets = [(style.notional_currency, style.currency) for style in styles if style.notional_currency]
+        paid_in = [each.currency or currency for each in (*styles, *document.fees)] + [source for source, _ in resets]  # type: ignore[attr-defined]
+        with blaming("currency"):
+            discount, foreign = discount_curves(currency, paid_in, shared, setting)
+        setting.spots_read.update(map("/".join, resets))
+        model, terms = model_name(kind, shared.get("model"), setting.models), np.empty(0, dtype=[])
+        index = floating[0] if floating else usual[0]
+        group = Trades(
+            kind, index, discount, setting.models.get(model), terms, {}, {}, currency, foreign, tuple(styles)
+        )
+        return group, model, usual
+
+    def _index(self, place: str, name: str | None) -> Index | None:
+        with blaming(place):
+            return None if name is None else self.setting.conventions.index(name)
+
+    def _style(self, number: int, leg: LegDocument, like: Index) -> LegStyle:
+        place = f"legs[{number}]."
+        stated = {name: getattr(leg, name) for name in _CONVENTIONS if getattr(leg, name) is not None}
+        for name in (name for name in ("calendar", "payment_calendar", "fixing_calendar") if name in stated):
+            with blaming(place + name):
+                stated[name] = self.setting.conventions.parse(name, stated[name])
+        if like.is_overnight and leg.fixing_lag:
+            raise TermError(place + "fixing_lag", "an overnight rate has none; it may have a lookback")
+        if leg.payment_roll and stated.get("payment_lag", like.payment_lag):
+            raise TermError(place + "payment_roll", "it has no meaning unless payment_lag is 0")
+
+        def fixing(index: Index | None) -> Index:
+            """With the leg's own fixing dates. A daily rate is still observed on the days on which it is published."""
+            assert index
+            if index.is_overnight and stated.get("fixing_calendar", index.fixing_calendar) != index.fixing_calendar:
+                raise TermError(place + "fixing_calendar", f"{index.name} is observed on its own calendar")
+            return replace(
+                index, **{name: stated[name] for name in ("fixing_calendar", "fixing_lag") if name in stated}
+            )
+
+        label = f"leg {number}"
+        style = LegStyle.floating(label, fixing(like), {}) if leg.index else LegStyle.fixed(label, like)
+        stubs: dict[str, Any] = {
+            key: tuple(fixing(self._index(place + key, each)) for each in stated.get(key, ())) for key in _OF_INDEX[3:]
+        }
+        own = {"payment_calendar": stated.get("calendar", style.calendar)} | stated
+        style = replace(style, **{name: value for name, value in own.items() if name not in _OF_INDEX} | stubs)
+        for term, rule in style.faults():
+            raise TermError(place + term, rule)
+        return style
+
+    def _terms(self, document: LegsDocument, position: int, index: Index) -> LegTerms:
+        leg, place = document.legs[position], f"legs[{position + 1}]."
+
+        def inherited(name: str) -> Any:
+            for value in (getattr(leg, name), getattr(document, name)):
+                if value is not None:
+                    return value
+            raise TermError(place + name, "it is missing, from the leg and from the trade")
+
+        notional, start, end, on_month_ends = *map(inherited, ("notional", "start", "end")), bool(leg.end_of_month)
+        if isinstance(start, Tenor):
+            start = min(start.after(index.spot(np.array([self.setting.as_of]))).item(), LATEST)
+        if isinstance(end, Tenor):
+            rule = index.end_of_month if leg.end_of_month is None else leg.end_of_month
+            ends, rolls = index.swap_end(np.array([start]), end, rule)
+            end, on_month_ends = int(ends[0]), bool(rolls[0])
+        if not start < end <= LATEST:
+            raise TermError(place + "end", "it is after 2150" if end > LATEST else "the end must come after the start")
+        stubs = {name: getattr(leg, name) for name in ("first_regular", "last_regular")}
+        for name in (name for name, day in stubs.items() if day is not None and not start <= day <= end):
+            raise TermError(place + name, "it must lie between the start and the end")
+        first, last = (NO_DATE if day is None else day for day in stubs.values())
+        if NO_DATE < last < first:
+            raise TermError(place + "last_regular", "it must not come before first_regular")
+        for name, steps in {
+            "notional": notional,
+            "rate": leg.rate,
+            "spread": leg.spread,
+            "gearing": leg.gearing,
+        }.items():
+            if steps and steps.dates and steps.dates[0] > start:
+                raise TermError(place + name, f"it has no value from the start on {to_date(start)}")
+        rate, gearing = leg.rate or leg.spread or Steps((0.0,)), leg.gearing or LegTerms.gearing
+        return LegTerms(
+            leg.side, start, end, notional, rate, gearing, on_month_ends, first, last, leg.first_notional or math.nan
+        )
+
+
+SCHEMAS: dict[str, tuple[type[TradeDocument], Callable[[ContractReader, str, Any], Described]]] = {
+    "legs": (LegsDocument, ContractReader.legs),
+}
+"""For each product that is given as a document: its schema, and how a checked document becomes frozen data."""

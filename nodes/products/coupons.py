@@ -1,0 +1,161 @@
+"""Resolves legs of any style into flows. Trades and curve instruments share this code."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Days, Floats, Ints
+from ..curves.fx import Exchange
+from ..dates.day_counts import year_fraction
+from ..dates.days import NO_DATE
+from ..dates.schedules import Periods
+from .composed import ComposedFlows
+from .contracts import LegStyle
+from .flows import Flows
+from .leg_tables import Coupons, LegTable
+from .legs import Leg, missing_fixings, overnight_rates, term_rates
+from .observations import Observed, daily_rates, has_spread_inside, term_interest
+from .trades import Notes, Past, Trades
+
+
+@dataclass(frozen=True)
+class Paying:
+    """The currency in which trades are valued, and the discount curve of each currency in which they pay."""
+
+    currency: str
+    discounts: Mapping[str, str]
+
+    @classmethod
+    def of(cls, trades: Trades) -> "Paying":
+        currency = trades.currency or trades.index.currency
+        return cls(currency, {currency: trades.discount, **trades.foreign})
+
+    def exchange(self, source: str, target: str) -> Exchange:
+        return Exchange(f"{source}/{target}", self.discounts[source], self.discounts[target])
+
+    def converted(self, leg: Leg, currency: str) -> Leg:
+        """A leg that pays in the currency, valued in the trade's."""
+        if currency == self.currency:
+            return leg
+        flows = _composed(leg.flows, conversion=self.exchange(currency, self.currency))
+        return replace(leg, flows=flows, currency=currency)
+
+    def payments(self, name: str, currency: str, trade: Ints, pay: Days, amount: Floats, cutoff: int) -> Leg:
+        """Known amounts, sorted by trade."""
+        live = pay > cutoff
+        return self.converted(_payments(name, self.discounts[currency], trade[live], pay[live], amount[live]), currency)
+
+
+def resolve_legs(legs: Sequence[tuple[LegStyle, LegTable]], paying: Paying, past: Past) -> list[Leg]:
+    """The coupons of each leg, then its interpolated stubs and its principal if it has any."""
+    return [
+        paying.converted(leg, style.currency) for style, table in legs for leg in _resolve(style, table, paying, past)
+    ]
+
+
+def _resolve(style: LegStyle, table: LegTable, paying: Paying, past: Past) -> Iterator[Leg]:
+    discount, every = paying.discounts[style.currency], Coupons.of(style, table)
+    live = every.pay > past.cutoff
+    is_stub = (every.is_first & bool(style.front_stub) | every.is_last & bool(style.back_stub)) & (not style.sub_period)
+    chosen = live & ~is_stub
+    pieces = [(_coupon_leg(style, table, every[chosen], discount, past, bool(style.sub_period)), chosen)]
+    if (chosen := live & is_stub).any():
+        pieces.append((_coupon_leg(style, table, every[chosen], discount, past, True), chosen))
+    sources = [(leg, np.flatnonzero(chosen)) for leg, chosen in pieces]
+    if style.exchange:
+        sources.append(_principal(style, every, discount, past.cutoff))
+    for leg, coupon in sources:
+        if style.notional_currency:
+            agreed = np.where(every.is_first, table.first_notional[every.periods.trade], np.nan)
+            rate = agreed / np.where(every.notional == 0, np.nan, np.abs(every.notional))
+            yield _reset(leg, style, every.periods.start[coupon], rate[coupon], paying, past)
+        else:
+            yield leg
+
+
+def _coupon_leg(style: LegStyle, table: LegTable, coupons: Coupons, discount: str, past: Past, in_parts: bool) -> Leg:
+    periods, pay, index, size = coupons.periods, coupons.pay, style.index, coupons.notional * coupons.accrual
+    plain = Flows(discount, discount, periods.trade, pay, size * coupons.rate, np.zeros(len(pay)), pay, pay)
+    leg = Leg(style.name, periods, coupons.notional, coupons.accrual, np.full(len(pay), NO_DATE), plain, Notes())
+    if index is None:
+        if not in_parts:
+            return leg
+        parts = coupons.sub_periods(style, table.spans)
+        simple = coupons.rate[parts.coupon] * year_fraction(style.day_count, parts.periods.start, parts.periods.end)
+        interest = np.expm1(np.bincount(parts.coupon, np.log1p(simple), len(pay)))
+        return replace(leg, flows=replace(plain, amount=coupons.notional * interest))
+
+    leg = replace(leg, spread=coupons.rate, gearing=coupons.gearing)
+    if in_parts:
+        observed = term_interest(style, coupons.sub_periods(style, table.spans), coupons.gearing, coupons.rate, past)
+        if has_spread_inside(style):
+            leg = replace(leg, spread=None, flows=replace(plain, amount=0 * size))
+        return _observing(leg, observed, coupons.notional if style.sub_period else size / _nonzero(observed.length))
+    if style.averaging or style.lookback or style.lockout:
+        how = (style.averaging, style.lookback, style.lockout, style.observation_shift)
+        observed = daily_rates(periods, index, past, *how)
+        return _observing(leg, observed, size * coupons.gearing / observed.length)
+    rates = overnight_rates(periods, index, past) if index.is_overnight else term_rates(periods, index, past)
+    amount, growth = size * (coupons.gearing * rates.known + coupons.rate), size * coupons.gearing * rates.weight
+    flows = Flows(discount, index.name, periods.trade, pay, amount, growth, rates.start, rates.end)
+    return replace(leg, fixing=rates.fixing, flows=flows, notes=rates.notes)
+
+
+def _nonzero(length: Floats) -> Floats:
+    """30/360 gives no length, and so no interest, from a 30th to a 31st."""
+    return np.where(length == 0, 1.0, length)
+
+
+def _observing(leg: Leg, observed: Observed, growth: Floats) -> Leg:
+    flows = _composed(leg.flows, growth=growth, interest=observed.interest, period=observed.period)
+    return replace(leg, fixing=observed.fixing, flows=flows, notes=observed.notes)
+
+
+def _composed(flows: Flows, **changes: Any) -> ComposedFlows:
+    return ComposedFlows(**vars(flows) | changes)
+
+
+def _payments(name: str, discount: str, trade: Ints, pay: Days, amount: Floats) -> Leg:
+    flows = Flows(discount, discount, trade, pay, amount, np.zeros(len(pay)), pay, pay)
+    never, nothing = np.full(len(pay), NO_DATE), np.full(len(pay), np.nan)
+    return Leg(name, Periods(trade, never, never), nothing, nothing, never, flows, Notes())
+
+
+def _principal(style: LegStyle, every: Coupons, discount: str, cutoff: int) -> tuple[Leg, Ints]:
+    """Each period's notional is lent at its start and repaid at its end, with no lag. Also each row's coupon."""
+    initial, interim, final = (name in style.exchange for name in ("initial", "interim", "final"))
+    lent = np.where(np.where(every.is_first, initial, interim), -every.notional, 0.0)
+    repaid = np.where(np.where(every.is_last, final, interim), every.notional, 0.0)
+    if not style.notional_currency:
+        rolled = np.where(every.is_first, 0.0, lent)
+        lent, repaid = lent - rolled, repaid + np.roll(rolled, -1)
+    amount = np.column_stack([lent, repaid]).ravel()
+    dates = np.column_stack([every.periods.start, every.periods.end]).ravel()
+    pay = style.payment_calendar.adjust(dates, style.payment_roll)
+    rows = np.flatnonzero((amount != 0) & (pay > cutoff))
+    name = f"{style.name} principal"
+    return _payments(name, discount, every.periods.trade[rows // 2], pay[rows], amount[rows]), rows // 2
+
+
+def _reset(leg: Leg, style: LegStyle, start: Days, agreed: Floats, paying: Paying, past: Past) -> Leg:
+    """Converts each row at the agreed rate, or else at the FX fixing for the start of its period.
+
+    A fixing that a roll of the date has passed over is the scenario's own rate.
+    """
+    name = style.fx_fixing_name
+    fixing = style.calendar.advance(start, -style.fx_fixing_lag)
+    published = past.fixings[name].on(fixing) if name in past.fixings else np.full(len(start), np.nan)
+    rate = np.where(np.isnan(agreed), published if name.endswith(style.currency) else 1 / published, agreed)
+    projected: Bools = np.isnan(rate) & (fixing >= past.cutoff)
+    rate[projected] = 1.0
+    flows = _composed(
+        leg.flows,
+        amount=leg.flows.amount * rate,
+        growth=leg.flows.growth * rate,
+        reset=paying.exchange(style.notional_currency, style.currency),
+        reset_day=np.where(projected, start, NO_DATE),
+    )
+    notes = leg.notes | missing_fixings(name, leg.periods.trade[np.isnan(rate)], fixing[np.isnan(rate)])
+    return replace(leg, notional=leg.notional * rate, flows=flows, notes=notes)

@@ -1,0 +1,53 @@
+"""What legs of any style read of the market, found without making their schedules."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ..arrays import Days, Ints
+from ..curves.curve import Curve
+from ..curves.fx import SPOT_DAYS, Spot
+from ..dates.days import add_months
+from ..market import Need, part_name
+from .contracts import LegStyle
+from .coupons import Paying
+from .leg_tables import LegTable, payment_dates
+from .trades import Needs
+
+
+def leg_needs(legs: Sequence[tuple[LegStyle, LegTable]], paying: Paying, cutoff: int) -> Needs:
+    parts: list[Need] = []
+    fixings: dict[str, int] = {}
+    for style, table in legs:
+        start, end = (style.calendar.adjust(days, style.roll) for days in (table.spans.start, table.spans.end))
+        paid = np.maximum(payment_dates(style, end), style.payment_calendar.adjust(end, "following"))
+        live = np.flatnonzero(paid > cutoff)
+        start, end, paid = start[live], end[live], paid[live]
+        first = style.payment_calendar.adjust(start, "preceding")
+        parts += payment_needs(style.currency, paying, live, first, paid)
+
+        for index in style.indices:
+            days = index.fixing_calendar.advance(start, -index.fixing_lag - style.lookback - 1)
+            last = index.fixing_calendar.adjust(end, "following")
+            if not index.is_overnight:
+                last = add_months(end, index.tenor.months, to_month_end=True) + 10
+            parts.append(Need(part_name(Curve, index.name), live, days, last))
+            fixings[index.name] = int(days.min(initial=fixings.get(index.name, cutoff + 1)))
+        if style.notional_currency:
+            parts += _exchange_needs(style.notional_currency, style.currency, paying, live, paid)
+            day = int(style.calendar.advance(start, -style.fx_fixing_lag).min(initial=cutoff + 1))
+            fixings[style.fx_fixing_name] = min(day, fixings.get(style.fx_fixing_name, day))
+    return Needs(tuple(parts), fixings)
+
+
+def payment_needs(currency: str, paying: Paying, trade: Ints, first: Days, last: Days) -> Iterator[Need]:
+    yield Need(part_name(Curve, paying.discounts[currency]), trade, first, last)
+    if currency != paying.currency:
+        yield from _exchange_needs(currency, paying.currency, paying, trade, np.zeros_like(last))
+
+
+def _exchange_needs(source: str, target: str, paying: Paying, trade: Ints, last: Days) -> Iterable[Need]:
+    """For the forwards from the valuation date to `last`."""
+    exchange = paying.exchange(source, target)
+    parts = (part_name(Spot, exchange.pair), part_name(Curve, exchange.source), part_name(Curve, exchange.target))
+    return [Need(part, trade, np.zeros_like(last), last, spot_days=SPOT_DAYS) for part in parts]

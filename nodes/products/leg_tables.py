@@ -1,0 +1,155 @@
+"""One leg of many trades, as arrays: its terms, and its periods."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Days, Floats, Ints, offsets, ragged
+from ..dates.day_counts import ICMA, icma_fraction, year_fraction
+from ..dates.days import TABLE_START, month_end
+from ..dates.schedules import Periods, Spans, make_periods
+from .contracts import LegStyle, LegTerms, Steps
+from .observations import SubPeriods
+
+
+def _keys(trade: Ints, days: Days) -> Ints:
+    """They sort by trade, then by day."""
+    return np.asarray(trade << 20 | (days - TABLE_START))
+
+
+@dataclass(frozen=True)
+class StepTable:
+    """The `Steps` of every trade, end to end."""
+
+    trade: Ints
+    value: Floats
+    date: Days
+    """Read only where `dated[trade]`."""
+    dated: Bools
+
+    @classmethod
+    def level(cls, values: Floats) -> "StepTable":
+        count = len(values)
+        return cls(np.arange(count), values, np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.bool_))
+
+    @classmethod
+    def of(cls, steps: Sequence[Steps]) -> "StepTable":
+        trade, _ = ragged(np.array([len(each.values) for each in steps], dtype=np.int64))
+        values = np.array([value for each in steps for value in each.values], dtype=np.float64)
+        dates = np.array([day for each in steps for day in each.dates or (0,) * len(each.values)], dtype=np.int64)
+        return cls(trade, values, dates, np.array([bool(each.dates) for each in steps], dtype=np.bool_))
+
+    def on(self, periods: Periods, style: LegStyle) -> Floats:
+        if len(self.value) == len(self.dated):
+            return self.value[periods.trade]
+        return self.value[self._steps(periods, style)]
+
+    def unused(self, periods: Periods, style: LegStyle) -> Bools:
+        """Which trades have a value that no period takes."""
+        used = np.bincount(self._steps(periods, style), minlength=len(self.value)) > 0
+        return np.bincount(self.trade[~used], minlength=len(self.dated)) > 0
+
+    def _steps(self, periods: Periods, style: LegStyle) -> Ints:
+        """A dated step holds from the first period that starts on or after its date, adjusted like the period's."""
+        first, trade = offsets(self.trade, len(self.dated)), periods.trade
+        dates = _keys(self.trade, style.calendar.adjust(self.date, style.roll))
+        by_date = np.searchsorted(dates, _keys(trade, periods.start), side="right") - 1
+        in_turn = first[trade] + np.arange(len(trade)) - offsets(trade, len(self.dated))[trade]
+        return np.clip(np.where(self.dated[trade], by_date, in_turn), first[trade], first[trade + 1] - 1)
+
+
+@dataclass(frozen=True)
+class LegTable:
+    spans: Spans
+    sign: Floats
+    notional: StepTable
+    rate: StepTable
+    gearing: StepTable
+    first_notional: Floats
+
+    @classmethod
+    def level(cls, spans: Spans, notional: Floats, rate: Floats) -> "LegTable":
+        """With one notional, which is negative if the leg is paid, and one rate or spread."""
+        ones = np.ones(len(rate))
+        size, level, gearing = map(StepTable.level, (np.abs(notional), rate, ones))
+        return cls(spans, np.copysign(ones, notional), size, level, gearing, np.nan * ones)
+
+    @classmethod
+    def of(cls, legs: Sequence[LegTerms]) -> "LegTable":
+        def column(name: str, dtype: type) -> np.ndarray:
+            return np.array([getattr(leg, name) for leg in legs], dtype=dtype)
+
+        dates = {name: column(name, np.int64) for name in ("start", "end", "first_regular", "last_regular")}
+        steps = {name: StepTable.of([getattr(leg, name) for leg in legs]) for name in ("notional", "rate", "gearing")}
+        spans = Spans(end_of_month=column("end_of_month", np.bool_), **dates)
+        return cls(spans, column("sign", np.float64), first_notional=column("first_notional", np.float64), **steps)
+
+    def periods(self, style: LegStyle) -> Periods:
+        return make_periods(self.spans, style.frequency, style.calendar, style.roll, style.stub)
+
+    def faults(self, style: LegStyle) -> Iterator[tuple[Bools, str, str]]:
+        """Which trades break a rule that only their schedule shows, the term to blame, and the rule."""
+        periods = self.periods(style)
+        count = np.bincount(periods.trade, minlength=len(self.sign))
+        yield count == 0, "end", "start and end adjust to the same business day"
+        rate = "spread" if style.index else "rate"
+        for name, steps in (("notional", self.notional), (rate, self.rate), ("gearing", self.gearing)):
+            yield steps.unused(periods, style), name, "it has a value that none of the leg's periods takes"
+        if style.front_stub and style.back_stub and not style.sub_period:
+            yield count == 1, "back_stub", "the leg has one period, which cannot be both stubs"
+
+
+@dataclass(frozen=True)
+class Coupons:
+    """Periods with their terms, before any rate is observed."""
+
+    periods: Periods
+    pay: Days
+    accrual: Floats
+    notional: Floats
+    """Negative if the leg is paid."""
+    rate: Floats
+    gearing: Floats
+    is_first: Bools
+    is_last: Bools
+
+    @classmethod
+    def of(cls, style: LegStyle, table: LegTable) -> "Coupons":
+        """All of them, paid or not."""
+        periods = table.periods(style)
+        is_first, is_last = _ends(periods)
+        if style.day_count == ICMA:
+            backward = is_first & (~is_last | style.stub.endswith("front"))
+            anchor = np.where(backward, periods.end, periods.start)
+            to_month_end = table.spans.end_of_month[periods.trade] & (anchor == month_end(anchor))
+            accrual = icma_fraction(periods.start, periods.end, style.frequency, backward, to_month_end)
+        else:
+            accrual = year_fraction(style.day_count, periods.start, periods.end)
+        notional, rate, gearing = (steps.on(periods, style) for steps in (table.notional, table.rate, table.gearing))
+        notional = notional * table.sign[periods.trade]
+        return cls(periods, payment_dates(style, periods.end), accrual, notional, rate, gearing, is_first, is_last)
+
+    def __getitem__(self, rows: Bools) -> "Coupons":
+        return Coupons(*(column[rows] for column in vars(self).values()))
+
+    def sub_periods(self, style: LegStyle, spans: Spans) -> SubPeriods:
+        if not style.sub_period:
+            return SubPeriods(self.periods, np.arange(len(self.pay)), self.is_first, self.is_last)
+        parts = make_periods(spans, style.sub_period, style.calendar, style.roll, style.stub.replace("long", "short"))
+        front, back = _ends(parts)
+        starts, ends = (_keys(self.periods.trade, days) for days in (self.periods.start, self.periods.end))
+        own = _keys(parts.trade, parts.start)
+        coupon = np.searchsorted(starts, own, side="right") - 1
+        kept = own < np.append(ends, -1)[coupon]
+        return SubPeriods(parts[kept], coupon[kept], front[kept], back[kept])
+
+
+def payment_dates(style: LegStyle, ends: Days) -> Days:
+    calendar = style.payment_calendar
+    return calendar.advance(ends, style.payment_lag) if style.payment_lag else calendar.adjust(ends, style.payment_roll)
+
+
+def _ends(periods: Periods) -> tuple[Bools, Bools]:
+    """Which periods are the first of their trade, and which the last."""
+    return np.diff(periods.trade, prepend=-1) != 0, np.diff(periods.trade, append=-1) != 0
