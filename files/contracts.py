@@ -15,7 +15,6 @@ from .groups import Setting, TermError, blaming, discount_curves, model_name
 from .schemas import LegConventions, LegDocument, LegsDocument, TradeDocument
 
 _CONVENTIONS = tuple(LegConventions.model_fields)
-_OF_INDEX = ("index", "fixing_calendar", "fixing_lag", "front_stub", "back_stub")
 
 
 @dataclass(frozen=True)
@@ -92,27 +91,13 @@ class ContractReader:
         for name in (name for name in ("calendar", "payment_calendar", "fixing_calendar") if name in stated):
             with blaming(place + name):
                 stated[name] = self.setting.conventions.parse(name, stated[name])
-        if like.is_overnight and leg.fixing_lag:
-            raise TermError(place + "fixing_lag", "an overnight rate has none; it may have a lookback")
         if leg.payment_roll and stated.get("payment_lag", like.payment_lag):
             raise TermError(place + "payment_roll", "it has no meaning unless payment_lag is 0")
-
-        def fixing(index: Index | None) -> Index:
-            """With the leg's own fixing dates. A daily rate is still observed on the days on which it is published."""
-            assert index
-            if index.is_overnight and stated.get("fixing_calendar", index.fixing_calendar) != index.fixing_calendar:
-                raise TermError(place + "fixing_calendar", f"{index.name} is observed on its own calendar")
-            return replace(
-                index, **{name: stated[name] for name in ("fixing_calendar", "fixing_lag") if name in stated}
-            )
-
+        for key in (key for key in ("front_stub", "back_stub") if key in stated):
+            stated[key] = tuple(self._index(place + key, each) for each in stated[key])
         label = f"leg {number}"
-        style = LegStyle.floating(label, fixing(like), {}) if leg.index else LegStyle.fixed(label, like)
-        stubs: dict[str, Any] = {
-            key: tuple(fixing(self._index(place + key, each)) for each in stated.get(key, ())) for key in _OF_INDEX[3:]
-        }
-        own = {"payment_calendar": stated.get("calendar", style.calendar)} | stated
-        style = replace(style, **{name: value for name, value in own.items() if name not in _OF_INDEX} | stubs)
+        style = LegStyle.floating(label, like, {}) if stated.pop("index", None) else LegStyle.fixed(label, like)
+        style = replace(style, **{"payment_calendar": stated.get("calendar", style.calendar)} | stated)
         for term, rule in style.faults():
             raise TermError(place + term, rule)
         return style

@@ -27,6 +27,8 @@ def fixed_dates(as_of=datetime.date(2005, 1, 4), **terms):
     [
         ("TARGET", ql.TARGET()),
         ("US-SOFR", ql.UnitedStates(ql.UnitedStates.SOFR)),
+        ("ZURICH", ql.Switzerland()),
+        ("TOKYO", ql.Japan()),
         ("LONDON", ql.UnitedKingdom()),
         ("USNY", ql.UnitedStates(ql.UnitedStates.FederalReserve)),
     ],

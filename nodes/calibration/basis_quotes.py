@@ -68,7 +68,7 @@ def cross_currency(quote: str, fields: Fields, recipe: Recipe, around: Surroundi
     if not recipe.options.get("notional_reset", True):
         resetting = [flows for flows in received if isinstance(flows, ComposedFlows)]
         received = tuple(replace(flows, reset_day=np.repeat(start, len(flows.pay))) for flows in resetting)
-    annuity = legs.annuity(replace(first, exchange=()), paid[:1])
+    annuity = legs.annuity(replace(first, exchange=()), ())
     return Instrument(
         quote=quote, floating=(*received, *paid), annuity=annuity, is_outright=False, indices=(spread, flat)
     )

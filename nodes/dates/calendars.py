@@ -51,6 +51,10 @@ class Calendar:
         next_open = tables.open_before[position + 1] - 1 if business_days > 0 else tables.open_before[position]
         return tables.open_days[next_open + business_days]
 
+    def before(self, days: Days, business_days: int) -> Days:
+        """Move back by business days. To move by none is to roll to the preceding one."""
+        return self.advance(days, -business_days) if business_days else self.adjust(days, "preceding")
+
     def is_month_end(self, days: Days) -> Bools:
         """Whether no business day is left in the month after each day."""
         return days >= self.adjust(month_end(days), "preceding")

@@ -54,7 +54,7 @@ def _cash_flows(request: Request) -> xr.Dataset:
             annuity, annuity, np.nan
         )
     table |= {"par_rate": par_rate[table["trade"]], "annuity": np.abs(annuity)[table["trade"]]}
-    # A leg's interpolated stubs are resolved apart from it, and go back among its coupons.
+    # A leg's odd coupons are resolved apart from it, and go back among its coupons.
     names = [leg.name for leg in trades.legs]
     leg = np.repeat([names.index(name) for name in names], [len(each["trade"]) for each in tables])
     order = np.lexsort((table["payment"], leg))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from ..arrays import Days
 from ..dates.calendars import Calendar
 from ..dates.day_counts import DAY_COUNTS, ICMA
 from ..dates.days import NO_DATE
@@ -42,6 +43,9 @@ class LegStyle:
     payment_lag: int
     payment_roll: str = "following"
 
+    fixing_calendar: Calendar | None = None
+    """With `fixing_lag`, where a term rate is not fixed on its index's usual day."""
+    fixing_lag: int | None = None
     compounding: str = "none"
     """Of a fixed or a term rate over sub-periods. An overnight rate compounds daily unless it is averaged."""
     averaging: bool = False
@@ -93,8 +97,18 @@ class LegStyle:
     def fx_fixing_name(self) -> str:
         return self.fx_fixing or f"FX-{self.notional_currency}-{self.currency}"
 
+    def fixing_dates(self, index: Index, starts: Days) -> Days:
+        """Of periods on a term rate. They fall on days on which the index is published."""
+        lag = index.fixing_lag if self.fixing_lag is None else self.fixing_lag
+        days = (self.fixing_calendar or index.fixing_calendar).before(starts, lag)
+        return index.fixing_calendar.adjust(days, "preceding")
+
     def faults(self) -> Iterator[tuple[str, str]]:
         """The field to blame, and the rule that it breaks."""
+        if self.index and self.is_overnight and self.fixing_calendar not in (None, self.index.fixing_calendar):
+            yield "fixing_calendar", f"{self.index.name} is observed on its own calendar"
+        if self.is_overnight and self.fixing_lag:
+            yield "fixing_lag", "an overnight rate has none; it may have a lookback"
         for name in ("lookback", "lockout", "observation_shift"):
             if getattr(self, name) and not self.is_overnight:
                 yield name, "only an overnight rate has it"

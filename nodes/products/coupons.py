@@ -49,7 +49,7 @@ class Paying:
 
 
 def resolve_legs(legs: Sequence[tuple[LegStyle, LegTable]], paying: Paying, past: Past) -> list[Leg]:
-    """The coupons of each leg, then its interpolated stubs and its principal if it has any."""
+    """The coupons of each leg, then its odd coupons and its principal if it has any."""
     return [
         paying.converted(leg, style.currency) for style, table in legs for leg in _resolve(style, table, paying, past)
     ]
@@ -57,13 +57,13 @@ def resolve_legs(legs: Sequence[tuple[LegStyle, LegTable]], paying: Paying, past
 
 def _resolve(style: LegStyle, table: LegTable, paying: Paying, past: Past) -> Iterator[Leg]:
     discount, every = paying.discounts[style.currency], Coupons.of(style, table)
-    live = every.pay > past.cutoff
-    is_stub = (every.is_first & bool(style.front_stub) | every.is_last & bool(style.back_stub)) & (not style.sub_period)
-    chosen = live & ~is_stub
-    pieces = [(_coupon_leg(style, table, every[chosen], discount, past, bool(style.sub_period)), chosen)]
-    if (chosen := live & is_stub).any():
-        pieces.append((_coupon_leg(style, table, every[chosen], discount, past, True), chosen))
-    sources = [(leg, np.flatnonzero(chosen)) for leg, chosen in pieces]
+    live, is_odd = every.pay > past.cutoff, _is_odd(style, every)
+    sources = [
+        (_coupon_leg(style, table, every[chosen], discount, past, in_parts), np.flatnonzero(chosen))
+        for chosen, in_parts in ((live & ~is_odd, bool(style.sub_period)), (live & is_odd, True))[
+            : 1 + int(is_odd.any())
+        ]
+    ]
     if style.exchange:
         sources.append(_principal(style, every, discount, past.cutoff))
     for leg, coupon in sources:
@@ -73,6 +73,17 @@ def _resolve(style: LegStyle, table: LegTable, paying: Paying, past: Past) -> It
             yield _reset(leg, style, every.periods.start[coupon], rate[coupon], paying, past)
         else:
             yield leg
+
+
+def _is_odd(style: LegStyle, every: Coupons) -> Bools:
+    """The coupons that must be put together from parts although the rest of their leg need not.
+
+    They are stubs on other indices, and overnight periods that start or end within the span of one fixing.
+    """
+    if style.index and style.is_overnight:
+        is_open = style.index.fixing_calendar.is_open
+        return ~(is_open(every.periods.start) & is_open(every.periods.end))
+    return (every.is_first & bool(style.front_stub) | every.is_last & bool(style.back_stub)) & (not style.sub_period)
 
 
 def _coupon_leg(style: LegStyle, table: LegTable, coupons: Coupons, discount: str, past: Past, in_parts: bool) -> Leg:
@@ -88,16 +99,19 @@ def _coupon_leg(style: LegStyle, table: LegTable, coupons: Coupons, discount: st
         return replace(leg, flows=replace(plain, amount=coupons.notional * interest))
 
     leg = replace(leg, spread=coupons.rate, gearing=coupons.gearing)
-    if in_parts:
+    if in_parts and not index.is_overnight:
         observed = term_interest(style, coupons.sub_periods(style, table.spans), coupons.gearing, coupons.rate, past)
         if has_spread_inside(style):
             leg = replace(leg, spread=None, flows=replace(plain, amount=0 * size))
         return _observing(leg, observed, coupons.notional if style.sub_period else size / _nonzero(observed.length))
-    if style.averaging or style.lookback or style.lockout:
+    if in_parts or style.averaging or style.lookback or style.lockout:
         how = (style.averaging, style.lookback, style.lockout, style.observation_shift)
         observed = daily_rates(periods, index, past, *how)
         return _observing(leg, observed, size * coupons.gearing / observed.length)
-    rates = overnight_rates(periods, index, past) if index.is_overnight else term_rates(periods, index, past)
+    if index.is_overnight:
+        rates = overnight_rates(periods, index, past)
+    else:
+        rates = term_rates(periods, index, past, style.fixing_dates(index, periods.start))
     amount, growth = size * (coupons.gearing * rates.known + coupons.rate), size * coupons.gearing * rates.weight
     flows = Flows(discount, index.name, periods.trade, pay, amount, growth, rates.start, rates.end)
     return replace(leg, fixing=rates.fixing, flows=flows, notes=rates.notes)

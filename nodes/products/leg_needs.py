@@ -27,7 +27,7 @@ def leg_needs(legs: Sequence[tuple[LegStyle, LegTable]], paying: Paying, cutoff:
         parts += payment_needs(style.currency, paying, live, first, paid)
 
         for index in style.indices:
-            days = index.fixing_calendar.advance(start, -index.fixing_lag - style.lookback - 1)
+            days = index.fixing_calendar.advance(style.fixing_dates(index, start), -style.lookback - 1)
             last = index.fixing_calendar.adjust(end, "following")
             if not index.is_overnight:
                 last = add_months(end, index.tenor.months, to_month_end=True) + 10

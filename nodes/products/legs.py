@@ -70,14 +70,10 @@ def floating_leg(
     return Leg("floating", periods, notional, accrual, rates.fixing, flows, rates.notes, spread)
 
 
-def term_rates(periods: Periods, index: Index, past: Past) -> Rates:
+def term_rates(periods: Periods, index: Index, past: Past, fixing: Days | None = None) -> Rates:
     """Fixed in advance, and projected over the index's own period whatever the accrual period is."""
-    calendar = index.fixing_calendar
-    fixing = (
-        calendar.advance(periods.start, -index.fixing_lag)
-        if index.fixing_lag
-        else calendar.adjust(periods.start, "preceding")
-    )
+    if fixing is None:
+        fixing = index.fixing_calendar.before(periods.start, index.fixing_lag)
     start = index.value_date(fixing)
     end = index.maturity(start)
     weight = 1 / year_fraction(index.day_count, start, end)

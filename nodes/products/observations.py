@@ -105,7 +105,9 @@ def term_interest(style: LegStyle, parts: SubPeriods, gearing: Floats, spread: F
     names = tuple(dict.fromkeys(index.name for index in style.indices))
     for chosen, indices in ((front, style.front_stub), (~front & ~back, (style.index,)), (back, style.back_stub)):
         rows = np.flatnonzero(chosen)
-        rates = [term_rates(periods[rows], index, past) for index in indices]
+        rates = [
+            term_rates(periods[rows], index, past, style.fixing_dates(index, periods.start[rows])) for index in indices
+        ]
         shares = [np.ones(len(rows))]
         if len(rates) == 2:  # Linear in calendar days, as in section 8.3 of the 2006 ISDA Definitions.
             upper = (periods.end[rows] - rates[0].end) / (rates[1].end - rates[0].end)
