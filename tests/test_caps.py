@@ -187,16 +187,60 @@ def test_bad_trades_fail_alone():
         (option("cms_swap", side="payer", rate=0.03), "column cms_tenor: it is empty"),
         (option("cap", rate=0.03, pay_date="2030-01-15"), "paid on 2030-01-15, before its rate is fixed"),
         (option("cap", rate=0.03, index=SOFR, in_arrears=True), "compounded in arrears anyway"),
-        (option("cap", rate=0.03, second_tenor="2Y"), "needs their correlation"),
+        (option("cap", rate=0.03, other_tenor="2Y"), "needs their correlation"),
         (option("cap", rate=0.03, correlation=0.5), "a second rate that differs"),
         (option("cap", rate=0.03, currency="USD"), "column fx_correlation: a quanto needs it"),
         (option("cap", rate=0.03, currency="USD", fx_correlation=0.2), "[fx_vols.EURUSD]"),
         (option("collar", cap_rate=0.03), "column floor_rate: a collar needs it"),
         (option("range_accrual", rate=0.03), "needs range_low, range_high or both"),
-        (option("cms_cap", rate=0.0, cms_tenor="10Y", second_tenor="2Y", correlation=0.5, model="lgm"), "one factor"),
+        (option("cms_cap", rate=0.0, cms_tenor="10Y", other_tenor="2Y", correlation=0.5, model="lgm"), "one factor"),
     ]
     trades = [option("cap", rate=0.03), option("digital_cap", rate=0, payout=0.01), *(trade for trade, _ in cases)]
     result = quietly(rategraph.price, make_job(trades, **flat({"flat_lognormal": 0.25})))
     assert np.isfinite(result.pv.values[:2]).all()
     for (_, message), found in zip(cases, result.message.values[2:], strict=True):
         assert message in found
+
+
+def test_a_payment_away_from_the_rates_end_is_always_corrected():
+    span = {"start": "2035-03-19", "end": "2036-03-19", "coupon_period": "12M"}
+    for trade in (option("range_accrual", rate=0.03, range_high=0.03, **span), option("cap", rate=0.03, **span)):
+        usual, stated = pv(trade, trade | {"pay_date": span["end"]}, **flat(NORMAL))
+        assert usual == stated
+
+
+def test_shifted_lognormal_caps_of_a_stated_period_reprice_under_negative_rates():
+    quotes = make_quotes(-0.006) | {"CAPFLOOR/SHIFT/USD/1D": 0.02}
+    for years, vol in ((2, 0.3), (5, 0.28), (10, 0.25)):
+        quotes |= {f"CAPFLOOR/RATE_SLNVOL/USD/{years}Y/1D/0/0/{k}": vol - k for k in (-0.005, 0.01)}
+    trade = option("floor", index=SOFR, start="spot", end="10Y", rate=-0.005, coupon_period="6M")
+    found = pv(trade, quotes=quotes, cap_vols={SOFR: {"quotes": "CAPFLOOR/*", "caplet_period": "6M"}})
+    assert found == pytest.approx(pv(trade, quotes=quotes, **flat({"flat_lognormal": 0.255, "shift": 0.02})), abs=1e-5)
+
+
+@pytest.mark.parametrize("model", ["convexity", "lgm", "hedged"])
+def test_trades_that_have_run_out_are_worth_nothing(model):
+    past = {"start": "2020-03-18", "end": "2024-03-18", "rate": 0.03, "model": model}
+    trades = option("cap"), option("cms_swap", side="payer", cms_tenor="5Y"), option("range_accrual", range_low=0)
+    job = make_job([trade | past for trade in trades], models={"hedged": {"kind": "convexity", "method": "discrete"}})
+    assert list(rategraph.risk(job, cashflows=True).pv.values) == [0, 0, 0]
+
+
+def test_a_value_is_the_same_alone_and_in_a_mixed_block():
+    rates = {}, {"cms_tenor": "5Y"}, {"in_arrears": True, "coupon_period": "3M"}
+    trades = [option("cap", rate=0.03, end="2030-03-18", **rate) for rate in rates]
+    trades.append(trades[0] | {"cms_tenor": "10Y", "other_gearing": 0.5, "correlation": 0.6})
+    assert list(pv(*trades, **smiling())) == [pv(trade, **smiling())[0] for trade in trades]
+
+
+def test_a_running_range_accrual_counts_calendar_days():
+    """The index was in the range on one Friday alone, and cannot come back to it."""
+    fixings = make_fixings()
+    fixings.loc[(fixings.date == datetime.date(2025, 2, 7)) & (fixings.name == SOFR), "value"] = 0.5
+    span = {"index": SOFR, "start": "2025-01-15", "end": "2025-04-15", "coupon_period": "3M"}
+    trades = (
+        option("range_accrual", rate=0.04, range_low=0.5, **span),
+        option("structured_leg", gearing=0, spread=0.04, **span),
+    )
+    accrued, whole = pv(*trades, fixings=fixings, **flat(NORMAL))
+    assert accrued == pytest.approx(whole * 3 / 90, abs=1e-9)

@@ -176,7 +176,7 @@ def test_the_end_of_the_integral_is_a_reported_input(tmp_path):
 
 @pytest.mark.parametrize("vols", [NORMAL, SHIFTED])
 def test_spread_options_equal_quantlibs(vols):
-    market, trade = desk(), option("cms_cap", cms_tenor="10Y", second_tenor="2Y", correlation=0.8, rate=0.004)
+    market, trade = desk(), option("cms_cap", cms_tenor="10Y", other_tenor="2Y", correlation=0.8, rate=0.004)
     vol = peer.flat_swaption_vol(market, vols.get("flat_normal") or vols["flat_lognormal"], vols.get("shift"))
     single = ql.LinearTsrPricer(vol, peer.handle(0.02), market.discount(EURIBOR))
     pricer = ql.LognormalCmsSpreadPricer(single, peer.handle(0.8), market.discount(EURIBOR), 32)

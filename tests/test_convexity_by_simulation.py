@@ -178,7 +178,7 @@ def test_the_trapezoid_and_the_floating_range_accrual(draws):
         "observation": "once",
     }
     trade = option("range_accrual", rate=0.002, leverage=2, base_rate=0.01, **terms)
-    found = pv(trade, trade | {"second_tenor": "9Y", "correlation": 0.6}, **model.cube(9, 10))
+    found = pv(trade, trade | {"other_tenor": "9Y", "correlation": 0.6}, **model.cube(9, 10))
     expected = [model.value((2 * rate + 0.002) * inside + 0.01, pay) for rate in (observed, loose)]
     assert found == pytest.approx(expected, rel=5e-4)
 

@@ -97,7 +97,7 @@ BOOK = [
     option("cap", index=SOFR, rate=0.035, start="spot", end="3Y"),
     option("digital_cap", rate=0.03, payout=0.01, in_arrears=True, end="2029-03-18"),
     option("bermudan", side="payer", rate=0.04, end="2030-03-18"),
-    option("cms_cap", rate=0.0, cms_tenor="10Y", second_tenor="2Y", correlation=0.8, end="2029-03-18"),
+    option("cms_cap", rate=0.0, cms_tenor="10Y", other_tenor="2Y", correlation=0.8, end="2029-03-18"),
     option("range_accrual", rate=0.03, range_high=0.03, start="spot", end="6M", currency="USD", fx_correlation=0.3),
     option("cms_floor", rate=0.03, cms_tenor="5Y", model="lgm", end="2029-03-18"),
 ]
@@ -168,3 +168,17 @@ def test_whole_real_cubes(shared, smile):
     vols = {index: {"quotes": f"SWAPTION/RATE_NVOL/{stem}/*", "smile": smile} for index, stem in indices.items()}
     added = rategraph.price(job.replace(swaption_vols=vols)).pv.values - rategraph.price(job).pv.values
     assert ((added > 0) & (added < 4e4)).all()
+
+
+@pytest.mark.parametrize(("kind", "scale", "beta"), [("NVOL", 1, 0.5), ("SLNVOL", 14, 0.7)])
+def test_a_sabr_smile_that_reads_the_forward_is_refitted_under_curve_bumps(kind, scale, beta):
+    quotes = {
+        name.replace("NVOL", kind): value * (scale if "VOL" in name else 1)
+        for name, value in with_smiles(make_quotes(0.0)).items()
+    }
+    vols = {"swaption_vols": {EURIBOR: {"quotes": "SWAPTION/*/EUR/*", "smile": "sabr", "beta": beta, "shift": 0.05}}}
+    trade, name = option("cms_floor", cms_tenor="5Y", rate=-0.005, end="2030-03-18"), "IR_SWAP/RATE/EUR/2D/6M/15Y"
+    delta = rategraph.risk(make_job([trade], quotes, **vols)).delta.sel(quote=name).item()
+    up, down = (pv(trade, quotes=quotes | {name: quotes[name] + step}, **vols)[0] for step in (1e-4, -1e-4))
+    assert abs(delta) > 1e-3  # The trade's own swaps end before this quote matters.
+    assert delta == pytest.approx((up - down) / 2, abs=1e-7)

@@ -33,8 +33,8 @@ _TERMS = (
     Term("in_arrears", "flag", default=False),
     Term("pay_at", "choice", default=0, choices={"end": 0, "start": 1}),
     Term("pay_date", "date", default=NO_DATE),
-    Term("second_tenor", "months", default=0),
-    Term("second_in_arrears", "flag", default=False),
+    Term("other_tenor", "months", default=0),
+    Term("other_in_arrears", "flag", default=False),
     Term("correlation", "number", default=np.nan),
     Term("fx_correlation", "number", default=np.nan),
 )
@@ -51,7 +51,7 @@ def _payment_currency(trades: Trades) -> str:
 
 
 def _second_index(trades: Trades) -> Index:
-    return trades.others.get("second_index", trades.index)
+    return trades.others.get("other_index", trades.index)
 
 
 class Maker:
@@ -106,7 +106,7 @@ class Maker:
     def second(self) -> Ints:
         """A trade has a second rate if it gives a correlation."""
         chosen = ~np.isnan(self["correlation"])
-        return self.rates(_second_index(self.trades), "second_tenor", "second_in_arrears", chosen)
+        return self.rates(_second_index(self.trades), "other_tenor", "other_in_arrears", chosen)
 
     def rates(self, index: Index, tenor: str, in_arrears: str, chosen: Bools) -> Ints:
         """The numbers of the rates that two terms describe, for the chosen periods."""
@@ -115,11 +115,19 @@ class Maker:
         numbers[chosen] = self.book.add(index, periods.trade, self[tenor][chosen], start, periods.end)
         return numbers
 
+    @property
+    def natural(self) -> Bools:
+        """Whether an index's own rate is fixed and paid as in the index's swaps."""
+        index = self.trades.index
+        usual = (self["pay_at"] == 0) & (self["pay_date"] == NO_DATE) & ~self["in_arrears"] & ~self["other_in_arrears"]
+        if not index.is_overnight:
+            usual &= np.isin(self["coupon_period"], (0, index.tenor.months)) & (self["cms_tenor"] == 0)
+        return usual & (index.payment_lag <= _NATURAL_LAG and _second_index(self.trades).tenor == index.tenor)
+
     def leg(self, name: str, sign: np.ndarray, **terms: object) -> Formulas:
         """Coupons on the maker's periods, received where `sign` is 1."""
-        usual = (self["pay_at"] == 0) & (self["pay_date"] == NO_DATE) & ~self["in_arrears"] & ~self["second_in_arrears"]
         shared = {
-            "natural": usual & (self.trades.index.payment_lag <= _NATURAL_LAG),
+            "natural": self.natural,
             "correlation": np.nan_to_num(self["correlation"]),
             "fx_correlation": np.nan_to_num(self["fx_correlation"]),
         }
@@ -145,19 +153,19 @@ def _faults(own: Callable[[Trades], Iterator[Fault]], trades: Trades) -> Iterato
     index, second, every = trades.index, _second_index(trades), np.ones(len(trades), dtype=np.bool_)
     for term in ("correlation", "fx_correlation"):
         yield np.abs(trades[term]) > 1, term, "it must lie between -1 and 1"
-    for term, tenor, of in (("in_arrears", "cms_tenor", index), ("second_in_arrears", "second_tenor", second)):
+    for term, tenor, of in (("in_arrears", "cms_tenor", index), ("other_in_arrears", "other_tenor", second)):
         yield (
             trades[term] & (trades[tenor] == 0) & of.is_overnight,
             term,
             "an overnight rate is compounded in arrears anyway",
         )
         yield trades[tenor] > 720, tenor, "it must not be longer than 60Y"
-    named = (trades["second_tenor"] > 0) | trades["second_in_arrears"] | ("second_index" in trades.others)
+    named = (trades["other_tenor"] > 0) | trades["other_in_arrears"] | ("other_index" in trades.others)
     yield named & np.isnan(trades["correlation"]), "correlation", "a trade on two rates needs their correlation"
-    if "second_gearing" in (trades.terms.dtype.names or ()):
-        geared = trades["second_gearing"] != 1
+    if "other_gearing" in (trades.terms.dtype.names or ()):
+        geared = trades["other_gearing"] != 1
         yield geared & np.isnan(trades["correlation"]), "correlation", "a trade on two rates needs their correlation"
-    yield every & (second.currency != index.currency), "second_index", f"it must be in {index.currency}, like the index"
+    yield every & (second.currency != index.currency), "other_index", f"it must be in {index.currency}, like the index"
     quanto = _payment_currency(trades) != index.currency
     rule = "a quanto needs it" if quanto else "only a quanto, whose currency is not that of its index, has this term"
     yield np.isnan(trades["fx_correlation"]) == quanto, "fx_correlation", rule
@@ -187,7 +195,7 @@ def _needs(trades: Trades, cutoff: int) -> Needs:
     need(part_name(Curve, trades.discount), live, start, paid)
     rates = (
         (index, "cms_tenor", live),
-        (_second_index(trades), "second_tenor", live & ~np.isnan(trades["correlation"])),
+        (_second_index(trades), "other_tenor", live & ~np.isnan(trades["correlation"])),
     )
     for of, tenor, chosen in rates:
         months, first = trades[tenor], of.fixing_calendar.advance(start, -max(of.spot_lag, of.fixing_lag) - 1)
@@ -226,6 +234,6 @@ def coupon_product(
         partial(_resolve, make, period),
         Coupons,
         default_model="convexity",
-        other_indices=("second_index",),
+        other_indices=("other_index",),
         quanto=True,
     )

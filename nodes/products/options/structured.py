@@ -17,7 +17,7 @@ from .swaptions import POSITION
 _SIDE, _RATE = (next(term for term in SWAP_TERMS if term.name == name) for name in ("side", "rate"))
 _HELD = (POSITION, replace(_SIDE, default=0))
 """`position` gives an option's direction. Its row may fill `side` too, as the rows of a mixed book often do."""
-_GEARINGS = (Term("gearing", "number", default=1.0), Term("second_gearing", "number", default=1.0))
+_GEARINGS = (Term("gearing", "number", default=1.0), Term("other_gearing", "number", default=1.0))
 _LIMITS = (Term("floor_rate", "rate", default=-np.inf), Term("cap_rate", "rate", default=np.inf))
 _RANGE = (
     Term("range_low", "rate", default=-np.inf),
@@ -36,7 +36,7 @@ def _floating(maker: Maker, name: str, held: np.ndarray, sign: float, strike: np
         first=maker.first,
         gearing=sign * maker["gearing"],
         second=maker.second,
-        second_gearing=np.where(maker.second == NO_RATE, 0.0, -sign * maker["second_gearing"]),
+        second_gearing=np.where(maker.second == NO_RATE, 0.0, -sign * maker["other_gearing"]),
         spread=sign * (maker["spread"] - strike),
         **limits,
     )
@@ -98,14 +98,15 @@ def _range_accruals(maker: Maker) -> Coupons:
     weight = np.append(weight, np.ones(len(once)))[order]
     paid = np.where(maker["leverage"] == 0, NO_RATE, np.where(maker.second == NO_RATE, first, maker.second))
     terms = {"first": paid, "gearing": maker["leverage"], "spread": maker["rate"] + maker["spread"]}
+    terms["natural"] = maker.natural & ~daily
     accruing = maker.leg("range", maker["position"], low=maker["range_low"], high=maker["range_high"], **terms)
     base = maker.leg("fixed", maker["position"], spread=maker["base_rate"])[maker["base_rate"] != 0]
     return maker.coupons(accruing, base, observations=Observations(coupon, rate, np.full(len(rate), NO_RATE), weight))
 
 
 def _two_rate_faults(trades: Trades) -> Iterator[Fault]:
-    same = (trades["second_tenor"] == trades["cms_tenor"]) & (trades["second_in_arrears"] == trades["in_arrears"])
-    same &= trades.others.get("second_index", trades.index).name == trades.index.name
+    same = (trades["other_tenor"] == trades["cms_tenor"]) & (trades["other_in_arrears"] == trades["in_arrears"])
+    same &= trades.others.get("other_index", trades.index).name == trades.index.name
     yield same & ~np.isnan(trades["correlation"]), "correlation", "it needs a second rate that differs from the first"
 
 
