@@ -144,7 +144,8 @@ class CouponPricer:
         share, moment = np.zeros(law.forward.shape), np.zeros(law.forward.shape)
         for sign, bound in ((1, terms.low[coupon, None]), (-1, terms.high[coupon, None])):
             finite = np.isfinite(bound)
-            above = ((law.forward >= bound) if sign > 0 else (law.forward > bound)) + 0 * law.forward
+            gap = np.round(law.forward - bound, 12)  # A fixing on a bound counts, whatever its last bits are.
+            above = ((gap >= 0) if sign > 0 else (gap > 0)) + 0 * law.forward
             if (finite & ~certain).any():
                 above = np.where(
                     finite & ~certain, law.above(np.where(finite, bound, 1.0), self.laws.spread_width), above

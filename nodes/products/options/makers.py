@@ -119,7 +119,9 @@ class Maker:
     def natural(self) -> Bools:
         """Whether an index's own rate is fixed and paid as in the index's swaps."""
         index = self.trades.index
-        usual = (self["pay_at"] == 0) & (self["pay_date"] == NO_DATE) & ~self["in_arrears"] & ~self["other_in_arrears"]
+        usual: Bools = (
+            (self["pay_at"] == 0) & (self["pay_date"] == NO_DATE) & ~self["in_arrears"] & ~self["other_in_arrears"]
+        )
         if not index.is_overnight:
             usual &= np.isin(self["coupon_period"], (0, index.tenor.months)) & (self["cms_tenor"] == 0)
         return usual & (index.payment_lag <= _NATURAL_LAG and _second_index(self.trades).tenor == index.tenor)

@@ -29,7 +29,7 @@ _RANGE = (
 
 
 def _floating(maker: Maker, name: str, held: np.ndarray, sign: float, strike: np.ndarray, **limits: object) -> Formulas:
-    """Coupons of `sign * (gearing * first - second_gearing * second + spread - strike)`."""
+    """Coupons of `sign * (gearing * first - other_gearing * second + spread - strike)`."""
     return maker.leg(
         name,
         held,
