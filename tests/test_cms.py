@@ -227,3 +227,11 @@ def test_the_documented_comparison_is_what_its_job_gives():
     )
     for name, values in zip(result.trade.values[::5], result.pv.values.reshape(-1, 5), strict=True):
         assert f"| `{name.split(':')[0]}` | {' | '.join(f'{value:.2f}' for value in values)} |" in page
+
+
+def test_a_quanto_without_correlation_has_its_rate_at_home(tmp_path):
+    """The swap behind the rate is discounted in its own currency, whatever the coupon is paid in."""
+    home, quanto = LEG | {"end": "2028-03-18"}, LEG | {"end": "2028-03-18", "currency": "USD", "fx_correlation": 0.0}
+    flows = table(tmp_path, "cashflows", [home, quanto], **smiling(), fx_vols={"USDEUR": {"flat_lognormal": 0.1}})
+    assert flows.rate[1] == pytest.approx(flows.rate[0], rel=1e-13)
+    assert flows.discount[1] < flows.discount[0]

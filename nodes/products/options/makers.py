@@ -1,6 +1,5 @@
 """What the flat products of structured coupons share: their terms, schedules, rates and needs."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -44,12 +43,6 @@ def caplet_months(index: Index) -> int:
     return 3 if index.is_overnight else index.tenor.months
 
 
-def _payment_currency(trades: Trades) -> str:
-    """That of the discount curve, whose name starts with it."""
-    named = re.match(r"([A-Z]{3})-", trades.discount)
-    return named[1] if named and trades.discount != trades.index.name else trades.index.currency
-
-
 def _second_index(trades: Trades) -> Index:
     return trades.others.get("other_index", trades.index)
 
@@ -60,7 +53,7 @@ class Maker:
     def __init__(self, trades: Trades, past: Past, own_period: Callable[[Index], int]) -> None:
         index = trades.index
         self.trades, self.past = trades, past
-        self.quanto = _payment_currency(trades) != index.currency
+        self.quanto = trades.currency != index.currency
         self.book = RateBook(index.currency if self.quanto else trades.discount, past)
         self.is_cms: Bools = trades["cms_tenor"] > 0
         self.periods, self.pay, self.accrual = self.schedule(
@@ -138,7 +131,7 @@ class Maker:
     def coupons(self, *legs: Formulas, observations: Observations | None = None) -> Coupons:
         """Observations belong to the first leg."""
         formulas, seen, trades = Formulas.joined(legs), observations or Observations(), self.trades
-        pair = pair_name(trades.index.currency, _payment_currency(trades)) if self.quanto else None
+        pair = pair_name(trades.index.currency, trades.currency) if self.quanto else None
         coupons = Coupons(formulas, seen, tuple(self.book.tables), trades.discount, pair, self.book.notes)
         fixing = coupons.of_rates("fixing", NO_DATE)
         last = np.maximum(fixing[formulas.first], fixing[formulas.second])
@@ -168,7 +161,7 @@ def _faults(own: Callable[[Trades], Iterator[Fault]], trades: Trades) -> Iterato
         geared = trades["other_gearing"] != 1
         yield geared & np.isnan(trades["correlation"]), "correlation", "a trade on two rates needs their correlation"
     yield every & (second.currency != index.currency), "other_index", f"it must be in {index.currency}, like the index"
-    quanto = _payment_currency(trades) != index.currency
+    quanto = trades.currency != index.currency
     rule = "a quanto needs it" if quanto else "only a quanto, whose currency is not that of its index, has this term"
     yield np.isnan(trades["fx_correlation"]) == quanto, "fx_correlation", rule
     yield (trades["pay_date"] != NO_DATE) & (trades["pay_at"] == 1), "pay_date", "give either pay_date or pay_at"
@@ -182,8 +175,7 @@ def _needs(trades: Trades, cutoff: int) -> Needs:
     start, end = (index.calendar.adjust(trades[term], index.roll) for term in ("start", "end"))
     paid = np.maximum(index.calendar.advance(end, index.payment_lag), trades["pay_date"] + 7)
     live = paid > cutoff
-    currency = _payment_currency(trades)
-    quanto = currency != index.currency
+    quanto = trades.currency != index.currency
     parts: list[Need] = []
     fixings: dict[str, int] = {}
 
@@ -208,7 +200,7 @@ def _needs(trades: Trades, cutoff: int) -> Needs:
             need(part_name(CapletVols, of.name), chosen & (months == 0), first, end)
             need(part_name(SwaptionVols, of.name), chosen & (months > 0), first, end, months)
         if quanto:
-            need(part_name(FxVols, pair_name(index.currency, currency)), chosen, first, end)
+            need(part_name(FxVols, pair_name(index.currency, trades.currency)), chosen, first, end)
         for name in (of.name, *(cms_name(of, each) for each in np.unique(months[chosen & (months > 0)]).tolist())):
             fixings[name] = int(first[chosen].min(initial=fixings.get(name, cutoff + 1)))
     return Needs(tuple(parts), fixings)

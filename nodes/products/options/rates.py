@@ -56,7 +56,14 @@ class _Tabulated:
     table: Floats
 
     def discount(self, days: Days) -> Floats:
-        return self.table[np.searchsorted(self.days, days)]
+        return self.table.take(np.searchsorted(self.days, days), axis=0)
+
+
+def _moved(curve: Curve) -> Bools:
+    """Whether a curve differs from that of the scenario before. Bits are compared, as unread pillars are NaN."""
+    bits = np.ascontiguousarray(curve.log_discount).view(np.int64)
+    own = np.append(True, (bits[:, 1:] != bits[:, :-1]).any(axis=0))
+    return own if curve.base is None else own | _moved(curve.base)
 
 
 @dataclass(frozen=True)
@@ -87,16 +94,14 @@ class SwapRates:
     floating: Flows
 
     def levels(self, market: Market) -> SwapLevels:
-        tables, moved = {}, np.arange(market.scenarios) == 0
-        for name in {self.annuity.discount, self.index}:
+        curves = {name: market.get(Curve, name) for name in (self.annuity.discount, self.index)}
+        moved, parts = np.logical_or.reduce([_moved(curve) for curve in curves.values()]), {}
+        for name, curve in curves.items():
             starts = self.start if name == self.annuity.discount else self.start[:0]
-            days = distinct_days(np.concatenate([starts, self.annuity.days_read(name), self.floating.days_read(name)]))[
-                0
-            ]
-            table = market.get(Curve, name).discount(days)
-            moved[1:] |= (table[:, 1:] != table[:, :-1]).any(axis=0)
-            tables[part_name(Curve, name)] = days, table
-        parts = {name: _Tabulated(days, table.compress(moved, axis=1)) for name, (days, table) in tables.items()}
+            days, _ = distinct_days(
+                np.concatenate([starts, self.annuity.days_read(name), self.floating.days_read(name)])
+            )
+            parts[part_name(Curve, name)] = _Tabulated(days, curve.take(np.flatnonzero(moved)).discount(days))
         narrow = Market(market.as_of, int(moved.sum()), parts)
         every = np.ones((len(self.start), narrow.scenarios), dtype=np.bool_)
         annuity = self.annuity.value(narrow, every)
