@@ -33,7 +33,7 @@ def main(folder):
         trades[:3].to_csv(folder / "trades.csv", index=False)
         rategraph("price", job)
         trades.to_csv(folder / "trades.csv", index=False)
-        ours = rategraph("risk", job)
+        ours = rategraph("risk", job, repeats=1 if smile else 3)
         found = xr.open_zarr(folder / "out/results.zarr").load()
 
         # QuantLib bumps only the quotes to which the book has a risk. The rebuilding of curves is not scaled.

@@ -97,10 +97,9 @@ class SwapRates:
         curves = {name: market.get(Curve, name) for name in (self.annuity.discount, self.index)}
         moved, parts = np.logical_or.reduce([_moved(curve) for curve in curves.values()]), {}
         for name, curve in curves.items():
-            starts = self.start if name == self.annuity.discount else self.start[:0]
-            days, _ = distinct_days(
-                np.concatenate([starts, self.annuity.days_read(name), self.floating.days_read(name)])
-            )
+            paid = [self.start, self.annuity.pay, self.floating.pay] if name == self.annuity.discount else []
+            projected = [self.floating.start, self.floating.end] if name == self.index else []
+            days, _ = distinct_days(np.concatenate(paid + projected))
             parts[part_name(Curve, name)] = _Tabulated(days, curve.take(np.flatnonzero(moved)).discount(days))
         narrow = Market(market.as_of, int(moved.sum()), parts)
         every = np.ones((len(self.start), narrow.scenarios), dtype=np.bool_)
