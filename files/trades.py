@@ -19,6 +19,7 @@ from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Trades
 from .cells import Formats, distinct, shown
 from .contracts import SCHEMAS, ContractReader, Described
+from .discounting import foreign_collateral
 from .documents import Entries, as_cell, read_entries, structural_fault
 from .groups import SHARED, TermError, blaming, empty_group, required
 from .groups import Setting as Setting
@@ -101,7 +102,19 @@ def read_trades(files: Sequence[Table | Entries], setting: Setting) -> Portfolio
         for row in rows:
             cause = f"{shown(name)} is also at {portfolio.place(rows[row == rows[0]])}" if name else "it is empty"
             portfolio.fail(row, "id", cause)
+    portfolio.notes += _collateral_notes(portfolio, setting)
     return portfolio
+
+
+def _collateral_notes(portfolio: Portfolio, setting: Setting) -> list[str]:
+    stated = setting.discounting.collateral.keys()
+    idle = sorted(stated - set(portfolio.labels["counterparty"])) if stated else []
+    notes = [f"[collateral] names {name}, which is the counterparty of no trade" for name in idle]
+    for trades in (pieces[0][0] for pieces in portfolio.groups.values()):
+        if trades.foreign and not any(map(foreign_collateral, (trades.discount, *trades.foreign.values()))):
+            currencies, name = sorted((trades.currency, *trades.foreign)), f"{min(trades.foreign)}-IN-{trades.currency}"
+            notes.append(f"trades in {' and '.join(currencies)} have no cross-currency basis without [curves.{name}]")
+    return list(dict.fromkeys(notes))
 
 
 def _split_header(table: Table) -> tuple[list[str], Table]:

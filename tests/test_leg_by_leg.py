@@ -190,3 +190,30 @@ def test_an_importer_hands_over_plain_dicts():
     portfolio = read_trades([entries], read_setting(EXAMPLE, 20161))
     assert [rows.tolist() for _, rows in portfolio.book().groups] == [[0]]
     assert portfolio.failures == {1: "imported, line 40, trade 2, type: 'swp' is not known; did you mean 'swap'?"}
+
+
+def test_trades_that_have_ended_are_worth_nothing_and_need_no_fixings(tmp_path):
+    span = {"start": "2020-01-15", "end": "2023-01-15", "notional": 1e6}
+    sofr = {"side": "pay", "index": "USD-SOFR", "lookback": 2, "exchange": True, "notional_currency": "EUR"}
+    legs = [FIXED | {"compounding": "straight", "frequency": "once"}, FLOATING | {"compounding": "flat"}, sofr]
+    legs += [FLOATING | {"front_stub": "EUR-EURIBOR-3M"}]
+    trades = [
+        span | {"legs": legs, "fees": [{"date": "2020-01-15", "amount": 5, "currency": "USD"}]},
+        span | {"index": "USD-SOFR", "side": "payer", "rate": 0.01, "averaging": True},
+        {"type": "future", "index": "USD-SOFR", "notional": 1e6, "price": 99, "contract_month": "2021-03"},
+        {"type": "fx_forward", "pair": "EURUSD", "notional": 1e6, "fx_rate": 1.2, "end": "2023-01-16"},
+    ]
+    result = rategraph.risk(job(document(tmp_path, *trades), (*EUR, *CROSS)), cashflows=True)
+    assert result.pv.values.tolist() == [0] * 4
+    assert result.sizes["flow"] == 0
+
+
+def test_a_fee_in_another_currency_is_converted(tmp_path):
+    fee = {"date": "2026-01-20", "amount": 1e4, "currency": "USD"}
+    forward = {"type": "fx_forward", "pair": "USDEUR", "notional": 1e4, "fx_rate": 1e-20, "end": fee["date"]}
+    plain = SWAP | {"collateral": "USD"}
+    without, with_fee, alone = priced(
+        document(tmp_path, plain, plain | {"fees": [fee]}, forward), (*EUR, *CROSS)
+    ).pv.values
+    assert with_fee - without == pytest.approx(alone, abs=1e-8)
+    assert alone == pytest.approx(1e4 / 1.088, rel=0.05)

@@ -242,6 +242,8 @@ def test_cash_flows_reconcile_and_the_par_rate_is_par():
     assert flows.flow_pv.values == pytest.approx(flows.eval("flow_amount * flow_discount * flow_fx").values)
     fixed_in_january = flows.query("flow_trade == '3s6s'").groupby("flow_leg").flow_index_rate.first()
     assert fixed_in_january.values == pytest.approx([0.0278, 0.0266], abs=1e-14)
+    fra = flows.query("flow_trade == 'fra'").flow_index_rate.item()
+    assert fra == pytest.approx(QUOTES["FRA/RATE/EUR/6M/6M"], abs=1e-14)
     swap = priced([SWAP | {"rate": 0.03}], USD, cashflows=True)
     curves, indices = quantlib_market()
     dates = schedule(*DATES, 12, ql.Sofr().fixingCalendar())
@@ -308,6 +310,12 @@ def test_each_bad_term_fails_its_own_trade():
     *found, sound = messages([*cases.values(), SWAP], (*CROSS, "EUR-EURIBOR-3M"))
     assert [(text, message) for text, message in zip(cases, found, strict=True) if text not in message] == []
     assert sound == ""
+
+
+def test_a_missing_basis_and_an_idle_counterparty_are_noted():
+    notes = " ".join(priced([FORWARD], CROSS[:2], collateral={"NY": "USD"}).attrs["notes"])
+    assert "no cross-currency basis without [curves.EUR-IN-USD]" in notes
+    assert "[collateral] names NY" in notes
 
 
 def test_a_missing_spot_fails_only_its_trades():

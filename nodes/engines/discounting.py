@@ -85,12 +85,16 @@ def _leg_table(leg: Leg, market: Market) -> dict[str, Any]:
         "amount": amount,
         "discount": discount,
         "pv": value,
-        "index_rate": np.nan * rate
-        if leg.spread is None
-        else (rate - leg.spread) / np.where(leg.gearing, leg.gearing, np.nan),
+        "index_rate": _index_rate(leg, rate, market),
         "currency": np.full(count, leg.currency, dtype=object),
         "fx": fx,
     }
+
+
+def _index_rate(leg: Leg, rate: Floats, market: Market) -> Floats:
+    if leg.fixings:
+        return leg.fixings.value(market, np.ones((len(rate), 1), dtype=np.bool_))[:, 0]
+    return np.nan * rate if leg.spread is None else (rate - leg.spread) / np.where(leg.gearing, leg.gearing, np.nan)
 
 
 DISCOUNTING = Engine(_value, block_size=1500, scenario_block_size=1500, cash_flows=_cash_flows)

@@ -28,6 +28,8 @@ class Leg:
     spread: Floats | None = None
     """Of a coupon whose rate is `gearing` times a fixing, plus this."""
     gearing: Floats | float = 1.0
+    fixings: Flows | None = None
+    """Where the rate does not give the fixing away: flows that are worth each row's."""
     currency: str = ""
     """Empty for the trade's own."""
 

@@ -14,7 +14,7 @@ from ...dates.schedules import Periods, Spans, make_periods
 from ...market import Need, part_name
 from ..contracts import RATE_OPTIONS, LegStyle
 from ..coupons import Paying, resolve_legs
-from ..flows import DiscountedFlows
+from ..flows import DiscountedFlows, Flows
 from ..leg_needs import leg_needs
 from ..leg_tables import LegTable
 from ..legs import Leg, fixed_leg, floating_leg, term_rates, unpaid
@@ -131,7 +131,8 @@ def _faults(trades: Trades) -> Iterator[Fault]:
 
 
 def style_faults(trades: Trades, style: LegStyle, prefix: str = "") -> Iterator[Fault]:
-    yield from ((np.ones(len(trades), dtype=np.bool_), prefix + term, rule) for term, rule in style.faults())
+    for term, rule in style.faults():
+        yield np.ones(len(trades), dtype=np.bool_), prefix * (term in RATE_OPTIONS) + term, rule
 
 
 def _needs(trades: Trades, cutoff: int) -> Needs:
@@ -176,7 +177,11 @@ def _resolve_fras(trades: Trades, past: Past) -> Linear:
         end=rates.end,
         discounting=accrual * rates.weight / divisor,
     )
-    return Linear.of([Leg("settlement", periods, notional, accrual, rates.fixing, flows, rates.notes)])
+    today = np.full(len(live), past.as_of)
+    fixings = Flows(
+        index.name, index.name, np.arange(len(live)), today, rates.known, rates.weight, rates.start, rates.end
+    )
+    return Linear.of([Leg("settlement", periods, notional, accrual, rates.fixing, flows, rates.notes, fixings=fixings)])
 
 
 SWAP = Product(SWAP_TERMS, SWAP_CONVENTIONS, _faults, _needs, _resolve_swaps, Linear, options=RATE_OPTIONS)
