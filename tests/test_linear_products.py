@@ -284,8 +284,8 @@ def test_every_product_has_a_theta_also_past_expiries_and_resets():
 
 def test_a_changed_spot_revalues_only_the_trades_that_read_it(tmp_path):
     trades, store = [FORWARD, SWAP], {"store": tmp_path / "store"}
-    before = rategraph.price(job(trades, CROSS[:2]), **store)
-    after = rategraph.price(job(trades, CROSS[:2], {"FX/RATE/EUR/USD": 1.2}), **store)
+    before = quietly(rategraph.price, job(trades, CROSS[:2]), **store)
+    after = quietly(rategraph.price, job(trades, CROSS[:2], {"FX/RATE/EUR/USD": 1.2}), **store)
     assert after.attrs["trades_valued"] == 1
     assert after.pv.values[0] - before.pv.values[0] > 1e5
 
@@ -313,7 +313,9 @@ def test_each_bad_term_fails_its_own_trade():
 
 
 def test_a_missing_basis_and_an_idle_counterparty_are_noted():
-    notes = " ".join(priced([FORWARD], CROSS[:2], collateral={"NY": "USD"}).attrs["notes"])
+    with pytest.warns(UserWarning, match="collateral|basis") as caught:
+        priced([FORWARD], CROSS[:2], collateral={"NY": "USD"})
+    notes = " ".join(str(each.message) for each in caught)
     assert "no cross-currency basis without [curves.EUR-IN-USD]" in notes
     assert "[collateral] names NY" in notes
 
