@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from ..graphs.market import MarketData
-from ..nodes.arrays import Days, Floats
+from ..nodes.arrays import Bools, Days, Floats
 from ..nodes.dates.days import EARLIEST, to_date, to_day
 from ..nodes.errors import InputError
 from .feeds import Feed
@@ -47,6 +47,9 @@ class Historical(Section):
         start, end = history[:, : -self.horizon], history[:, self.horizon :]
         names = [name for name, moves in zip(market.names, has_history, strict=True) if moves]
         is_relative = np.isin(names, [name for pattern in self.relative for name in matching(pattern, names)])
+        for pattern in self.relative if "relative" in self.model_fields_set else ():
+            if not matching(pattern, feed.names):
+                raise ValueError(f"relative: '{pattern}' matches no quote")
         for row, column in np.argwhere(is_relative[:, None] & (history <= 0))[:1]:
             raise ValueError(f"{names[row]} is not positive on {to_date(days[column])}, so it has no relative move")
         today = market.values[has_history, None]
@@ -54,7 +57,23 @@ class Historical(Section):
         moved[is_relative] = today[is_relative] * (end[is_relative] / start[is_relative])
         values = np.repeat(market.values[:, None], moved.shape[1], axis=1)
         values[has_history] = np.where(np.isnan(moved), today, moved)
-        return [str(to_date(day)) for day in days[self.horizon :]], values
+        if days[-1] > market.past.as_of:
+            notes.append(f"the history runs to {to_date(days[-1])}, which is after as_of")
+        whole = self._spans_no_hole(days, notes)
+        return [str(to_date(day)) for day in days[self.horizon :][whole]], values[:, whole]
+
+    def _spans_no_hole(self, days: Days, notes: list[str]) -> Bools:
+        """A move across a long hole in the dates is no move of one horizon."""
+        steps = np.diff(days)
+        is_hole = steps > max(5 * np.median(steps), 7)
+        if is_hole.any():
+            after = to_date(days[is_hole.argmax()])
+            notes.append(f"moves across {is_hole.sum()} holes in the history are left out; the first is after {after}")
+        holes_before = np.append(0, np.cumsum(is_hole))
+        whole = holes_before[self.horizon :] == holes_before[: -self.horizon]
+        if not whole.any():
+            raise ValueError("every move of this horizon would span a hole in the history")
+        return np.asarray(whole)
 
     def _history(self, feed: Feed, market: MarketData) -> tuple[Days, Floats]:
         first, last = (

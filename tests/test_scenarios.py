@@ -270,3 +270,12 @@ def test_explanation_between_two_dates():
         flows.flow_amount.values[flows.flow_trade == "matures"].sum() * 1.08 * 1.02
     )
     assert rategraph.explain(first, second.replace(models={"lgm": {"mean_reversion": 0.05}})).remainder.values[2] > 10
+
+
+def test_a_hole_in_the_dates_is_no_move_of_one_day():
+    table = history(60).iloc[np.r_[:5, 55:60]]
+    with pytest.warns(UserWarning, match=f"the first is after {table.index[4]}"):
+        result = rategraph.scenarios(make_job(BOOK, as_rows(table), historical={"confidence": 0.75}))
+    assert result.scenario.values.tolist() == [str(day) for day in table.index.delete([0, 5])]
+    with pytest.raises(rategraph.InputError, match="matches no quote"):
+        rategraph.scenarios(make_job(BOOK, as_rows(table), historical={"relative": "FX/RATES/*"}))
