@@ -7,11 +7,12 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
 from ..nodes.errors import suggest
 from .model_convexity import ConvexitySettings
+from .model_hybrid import HYBRID_KINDS
 from .model_kind import ModelSettings
 from .model_lgm import LgmSettings as LgmSettings
 from .settings import Count, Section, faults
 
-KINDS: dict[str, type[ModelSettings]] = {"lgm": LgmSettings, "convexity": ConvexitySettings}
+KINDS: dict[str, type[ModelSettings]] = {"lgm": LgmSettings, "convexity": ConvexitySettings, **HYBRID_KINDS}
 """A model of each kind exists under that name, with its defaults, unless the job sets it up."""
 
 

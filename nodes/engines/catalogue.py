@@ -8,6 +8,7 @@ from ..products.catalogue import PRODUCTS
 from ..products.linear.swaps import Linear
 from ..products.options.coupons import Coupons
 from ..products.options.swaptions import Swaptions
+from . import callables, grids, hybrid, simulation
 from .discounting import DISCOUNTING
 from .engine import Engine
 from .lgm import LGM_ROLLBACK
@@ -21,6 +22,10 @@ ENGINES: dict[tuple[type, type], Engine] = {
     (Coupons, Convexity): COUPONS,
     (Coupons, DiscreteConvexity): DISCRETE_COUPONS,
     (Coupons, Lgm): COUPONS,
+    **callables.ENGINES,
+    **grids.ENGINES,
+    **simulation.ENGINES,
+    **hybrid.ENGINES,
 }
 
 

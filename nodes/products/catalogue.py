@@ -1,6 +1,8 @@
 """Every product, under the name that the `type` column gives it."""
 
-from . import linear, options
+from . import callables, hybrid, linear, options, path_dependent
 from .trades import Product
 
-PRODUCTS: dict[str, Product] = linear.PRODUCTS | options.PRODUCTS
+PRODUCTS: dict[str, Product] = (
+    linear.PRODUCTS | options.PRODUCTS | callables.PRODUCTS | path_dependent.PRODUCTS | hybrid.PRODUCTS
+)

@@ -1,0 +1,1 @@
+"""Future values of a book on simulated paths, and what follows from them."""
