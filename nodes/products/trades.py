@@ -77,11 +77,18 @@ class Past:
     fixings: Mapping[str, Fixings]
     rolled_from: int | None = None
     """An earlier valuation date, if what was paid or could be exercised since then is still to count."""
+    lapsed: bool = False
+    """Whether the exercise dates since `rolled_from` have passed unused, so that only its payments count."""
 
     @property
     def cutoff(self) -> int:
-        """Payments and exercise dates after this day count. Those up to `as_of` fall due on it, undiscounted."""
+        """Payments after this day count. Those up to `as_of` fall due on it, undiscounted."""
         return self.as_of if self.rolled_from is None else self.rolled_from
+
+    @property
+    def exercise_cutoff(self) -> int:
+        """Exercise dates after this day are live. Those up to `as_of` are decided on it."""
+        return self.as_of if self.lapsed else self.cutoff
 
     def of(self, index: Index) -> Fixings:
         return self.fixings.get(index.name) or Fixings()
