@@ -16,12 +16,12 @@ from .inputs import Inputs, read_inputs
 from .job import Job, JobFile
 from .market import define_market, first_fixings
 from .outputs import Outcome
-from .quotes import quote_key, read_fixings
+from .quotes import matching, quote_key, read_fixings
 from .report import Summary
 from .session import Session
 from .values import Grouping, Values
 
-CAUSES = ("carry", "rates", "vols", "fx", "new", "ended", "amended", "remainder")
+CAUSES = ("carry", "rates", "vols", "fx", "exercised", "new", "ended", "amended", "remainder")
 
 
 def explain_pnl(session: Session, earlier_job: Job) -> Outcome:
@@ -42,21 +42,28 @@ def explain_pnl(session: Session, earlier_job: Job) -> Outcome:
 
 
 def _steps(before: Inputs, after: Inputs, notes: list[str]) -> list[MarketData]:
-    """The first market; then on the later date; with the later rates; with the later vols; less what was paid."""
+    """The first market; on the later date; with the later rates, vols and spots; less exercises; less payments."""
     old, as_of = before.market.past, after.setting.as_of
     newer = read_fixings(after.fixings, first_fixings(before.book, before.setting), as_of)
     fixings = {name: old.fixings.get(name, Fixings()).updated(each) for name, each in newer.items()}
     markets = [before.market, define_market(before.job, before.setting, before.quotes, Past(as_of, fixings, old.as_of))]
-    later = {quote_key(name): value for name, value in after.market.quotes.items()}
-    for kind in ("curve", "volatility"):
-        names = [name for part in before.market.parts.values() if part.kind == kind for name in part.bumps]
+    for currency in before.fx_routes:
+        after.quotes.fx_route(currency, str(after.job.currency))
+    later = {quote_key(name): value for name, value in after.quotes.values.items()}
+    spots = matching("FX/RATE/*", before.market.names)
+    rates, vols = (
+        [name for part in before.market.parts.values() if part.kind == kind for name in part.bumps if name not in spots]
+        for kind in ("curve", "volatility")
+    )
+    for names in (rates, vols, spots):
         moved = {name: later[quote_key(name)] for name in names if quote_key(name) in later}
         if gone := [name for name in names if name not in moved]:
             notes.append(
                 f"the second job lacks {len(gone)} quotes, such as {gone[0]}; their moves are in the remainder"
             )
         markets.append(replace(markets[-1], quotes={**markets[-1].quotes, **moved}))
-    return [*markets, replace(markets[-1], past=Past(as_of, fixings))]
+    pasts = Past(as_of, fixings, old.as_of, lapsed=True), Past(as_of, fixings)
+    return [*markets, *(replace(markets[-1], past=past) for past in pasts)]
 
 
 def _outcome(before: Inputs, after: Inputs, values: list[Values]) -> Outcome:
@@ -64,18 +71,19 @@ def _outcome(before: Inputs, after: Inputs, values: list[Values]) -> Outcome:
     old, new = _pairs(before.book.ids, after.book.ids)
     is_new, has_ended = old < 0, new < 0
     is_amended = ~is_new & ~has_ended & (_at(before.book.fingerprints, old, 0) != _at(after.book.fingerprints, new, 0))
-    start, rolled, with_rates, with_vols, left = (_at(each.pv, old, 0.0) for each in values[:-1])
+    start, rolled, with_rates, with_vols, with_fx, lapsed, left = (_at(each.pv, old, 0.0) for each in values[:-1])
     fx_before, fx_after = _at(first.fx, old, 0.0), _at(_later_fx(before, after), old, 0.0)
     end = _at(last.pv * last.fx, new, 0.0)
     rest = end - left * fx_after
     amounts: dict[str, Floats] = {
         "pv_before": start * fx_before,
         "pv_after": end,
-        "paid": (with_vols - left) * fx_after,
+        "paid": (lapsed - left) * fx_after,
         "carry": (rolled - start) * fx_before,
         "rates": (with_rates - rolled) * fx_before,
         "vols": (with_vols - with_rates) * fx_before,
-        "fx": with_vols * (fx_after - fx_before),
+        "fx": with_fx * fx_after - with_vols * fx_before,
+        "exercised": (lapsed - with_fx) * fx_after,
         "new": rest * is_new,
         "ended": rest * has_ended,
         "amended": rest * is_amended,

@@ -92,7 +92,7 @@ def _scenarios(cube: xr.Dataset) -> Iterator[str]:
 
 
 def _explanation(cube: xr.Dataset) -> Iterator[str]:
-    causes = ("carry", "rates", "vols", "fx", "new", "ended", "amended", "remainder")
+    causes = ("carry", "rates", "vols", "fx", "exercised", "new", "ended", "amended", "remainder")
     yield bars(f"By cause, in {cube.attrs['currency']}", {name: cube[f"total_{name}"].values[0] for name in causes})
 
 

@@ -21,7 +21,7 @@ def lazy_cube(command: str, job: Job, options: Options) -> tuple[xr.Dataset, lis
     if any(each is not None for each in (options.out, options.threads, options.workers, options.scheduler)):
         raise InputError("lazy results take no option but store: dask's own `compute` says where they run")
     session = Session(job, options, ExitStack())
-    runner, variables, labels = session.runner, {}, {}
+    runner, variables, labels = session.runner, {}, dict[str, object]()
     runner.writes = False
     if command == "scenarios":
         inputs, stresses, pnl = plan_scenarios(session)
@@ -33,6 +33,7 @@ def lazy_cube(command: str, job: Job, options: Options) -> tuple[xr.Dataset, lis
     for measure, quotes in valuations.ladder_quotes().items():
         labels[LADDER_DIMENSIONS[measure]] = np.array(quotes, dtype=object)
         variables[measure] = xr.Variable(("trade", LADDER_DIMENSIONS[measure]), lazy_ladder(valuations, quotes, runner))
+        labels[f"{LADDER_DIMENSIONS[measure]}_part"] = LADDER_DIMENSIONS[measure], inputs.market.owners(quotes)
     values, pv = Values(inputs, valuations), lazy_values(valuations, runner)
     variables |= {"pv": xr.Variable("trade", pv), "pv_report": xr.Variable("trade", pv * values.fx)}
     variables["failed"] = xr.Variable("trade", np.isnan(pv))

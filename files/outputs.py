@@ -70,7 +70,7 @@ def publish(outcome: Outcome, out: Path, with_report: bool, with_workbook: bool,
         if name != "results.zarr" and (out / name).is_dir():
             raise InputError(f"{out / name} is a folder; write the results to another place")
     if stale := [name for name in _earlier_files(out) if name not in names]:
-        outcome.notes.append(f"{', '.join(stale)} in {out} are from an earlier run, and were left as they are")
+        outcome.notes.append(f"left in {out} from an earlier run: {', '.join(stale)}")
     try:
         out.mkdir(parents=True, exist_ok=True)
         _clear_abandoned(out)

@@ -4,14 +4,14 @@ import fnmatch
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 
 from ..nodes.curves.fixings import Fixings
 from ..nodes.dates.days import EARLIEST, LATEST, to_date
 from ..nodes.errors import InputError, QuoteError
 from .feeds import Feed
-from .units import implausible
+from .units import implausible, likely_percent
 
 
 def quote_key(name: str) -> str:
@@ -31,6 +31,8 @@ class Quotes:
         self.feed, self.as_of = feed, as_of
         self.values: dict[str, float] = {}
         self.places: dict[str, str] = {}
+        self.stale: dict[str, None] = {}
+        """Quotes that a pattern would select, and that the files have in the week before `as_of` but not on it."""
 
     def select(self, patterns: Sequence[str]) -> dict[str, float]:
         """Each pattern must select something."""
@@ -40,11 +42,21 @@ class Quotes:
             if not (found := self._take(keys)):
                 raise ValueError(f"'{pattern}' selects no quote{self._advice(pattern, keys)}")
             selected |= found
+            self._note_stale([key for key in keys if self.feed.names[key] not in found])
+        if cause := likely_percent(selected):
+            raise ValueError(cause)
         return selected
+
+    @property
+    def notes(self) -> list[str]:
+        named = ", ".join(list(self.stale)[:5]) + (" and others" if len(self.stale) > 5 else "")
+        return [f"left out for lack of a value on {to_date(self.as_of)}, though quoted just before: {named}"] * bool(
+            named
+        )
 
     def add(self, name: str, value: float) -> str:
         """A quote that the job states itself."""
-        if cause := implausible(name, value):
+        if cause := implausible(name, value) or (name.endswith("/FLAT") and likely_percent({name: value})):
             raise ValueError(cause)
         self.values[name] = float(value)
         return name
@@ -73,6 +85,11 @@ class Quotes:
         except QuoteError as error:
             places = [f"\n  {name} is at {self.places[name]}" for name in error.quotes if name in self.places]
             raise InputError(f"{error}{''.join(places)}") from None
+
+    def _note_stale(self, keys: Sequence[str]) -> None:
+        with suppress(InputError):  # Rows of other dates are not held to account.
+            seen = self.feed.observe(keys, self.as_of - 7, self.as_of - 1, skip_absent=True)
+            self.stale |= dict.fromkeys(self.feed.names[keys[name]] for name in seen.name)
 
     def _fx_spot(self, currency: str, target: str, keep: bool = True) -> dict[str, int]:
         for key, power in ((f"FX/RATE/{currency}/{target}", 1), (f"FX/RATE/{target}/{currency}", -1)):

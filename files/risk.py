@@ -23,7 +23,7 @@ from .values import Values
 
 Arrays = dict[str, NDArray[Any]]
 
-_TRADES_IN_PAGE = 20_000
+_TRADES_IN_PAGE = 2_500
 LADDER_DIMENSIONS = {"delta": "quote", "vega": "vol_quote"}
 _CALIBRATION_COLUMNS = ("model", "trade", "instrument", "market", "model_value", "error")
 _FLOW_COLUMNS = ("trade", "leg", "start", "end", "payment", "fixing", "notional", "accrual", "rate", "amount")
@@ -52,6 +52,8 @@ def value_book(session: Session, ladders: bool, cash_flows: bool = False) -> Out
         for measure, matrix in matrices.items():
             dimension = LADDER_DIMENSIONS[measure]
             outcome.cube.coords[dimension] = np.array(matrix.columns, dtype=object)
+            outcome.cube.coords[f"{dimension}_part"] = dimension, inputs.market.owners(matrix.columns)
+            outcome.cube[f"quote_{measure}"] = dimension, matrix.column_sums(values.fx)
             outcome.cube[measure] = xr.Variable(("trade", dimension), matrix.lazily())
             outcome.tables[f"{measure}.csv"] = partial(_ladder_pages, measure, matrix, inputs.book.ids)
     return outcome
@@ -70,12 +72,11 @@ def _parallel(values: Values) -> Arrays:
 
 
 def _ladder_pages(measure: str, matrix: SparseRows, ids: Texts) -> Iterator[Columns]:
-    quotes = text_cells(matrix.columns)
+    quotes, trades = text_cells(matrix.columns), text_cells(ids)
     for low in range(0, max(len(ids), 1), _TRADES_IN_PAGE):
         first = matrix.first[low : low + _TRADES_IN_PAGE + 1]
-        trades = text_cells(ids[low : low + _TRADES_IN_PAGE]).take(np.repeat(np.arange(len(first) - 1), np.diff(first)))
-        buckets = slice(first[0], first[-1])
-        yield {"trade": trades, "quote": quotes.take(matrix.column[buckets]), measure: matrix.value[buckets]}
+        rows, own = np.repeat(low + np.arange(len(first) - 1), np.diff(first)), slice(first[0], first[-1])
+        yield {"trade": trades.take(rows), "quote": quotes.take(matrix.column[own]), measure: matrix.value[own]}
 
 
 def _add_curves(outcome: Outcome, market: Market, indices: Sequence[Index]) -> None:

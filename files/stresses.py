@@ -69,7 +69,15 @@ def read_stresses(session: Session, inputs: Inputs) -> Stresses:
         raise InputError(f"{file.place()}: this command needs scenarios, scenario_grids, vega_ladder or historical")
     for name in pd.Index(names)[pd.Index(names).duplicated()][:1]:
         raise InputError(f"{file.place('scenarios')}: two scenarios are called '{name}'")
-    return Stresses(names, np.hstack(columns), frames + [own] * (len(names) - len(frames)), slice(stated, len(names)))
+    values = np.hstack(columns)
+    vols = market.positions(
+        [name for part in market.parts.values() if part.kind == "volatility" for name in part.bumps]
+    )
+    if len(floored := np.flatnonzero(((values[vols] < 0) & (market.values[vols, None] >= 0)).any(axis=0))):
+        session.notes.append(
+            f"{len(floored)} scenarios take a vol below zero, where it stays at zero; one is '{names[floored[0]]}'"
+        )
+    return Stresses(names, values, frames + [own] * (len(names) - len(frames)), slice(stated, len(names)))
 
 
 def in_frame(session: Session, inputs: Inputs, frame: Frame) -> tuple[Book, MarketData]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 
 _RATE = ("a rate", -1.0, 1.0, 100.0)
 
@@ -9,7 +10,7 @@ _LIMITS = {
     r"FX/RATE/.*|FX-.*": ("an FX rate", 1e-12, 1e12, math.nan),
     r"DISCOUNT/RATE/.*": ("a discount factor", 1e-30, 10.0, math.nan),
     r".*/RATE_NVOL/.*": ("a normal vol", 0.0, 0.25, 5.0),
-    r".*/RATE_S?LNVOL/.*": ("a lognormal vol", 0.0, 5.0, math.inf),
+    r".*/RATE_S?LNVOL/.*": ("a lognormal vol", 0.0, 20.0, math.inf),
     r".*/PRICE/.*": ("a futures price", 20.0, 200.0, math.nan),
     r"(MM|FRA|IR_SWAP|ZERO)/RATE/.*|.*/(BASIS_SPREAD|YIELD_SPREAD|SHIFT)/.*": _RATE,
     r"[A-Z]{3}-[^/]*": _RATE,
@@ -23,6 +24,13 @@ def implausible(name: str, value: float) -> str | None:
         if re.fullmatch(pattern, name.upper()):
             return None if low <= value <= high else f"{name} is {_cause(value, what, low, basis_points_from)}"
     return None
+
+
+def likely_percent(quotes: Mapping[str, float]) -> str | None:
+    """Single lognormal vols reach 900 % where forwards are near zero, so their unit is told by their median."""
+    vols = sorted((value, name) for name, value in quotes.items() if "LNVOL/" in name.upper())
+    value, name = vols[len(vols) // 2] if vols else (0.0, "")
+    return f"{name} is {_cause(value, 'a typical lognormal vol', 0.0, math.inf)}" if value > 4 else None
 
 
 def implausible_rate(value: float) -> str:

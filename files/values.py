@@ -90,7 +90,12 @@ class Values:
         tables: dict[str, Pages] = {"pv.csv": lambda: [columns], "totals.csv": lambda: [totals]}
         summaries = [self._summary(totals), *self._listings()]
         return Outcome(
-            xr.Dataset(variables, labels, stated), tables, summaries, stated | counts, [], len(self.failures)
+            xr.Dataset(variables, labels, stated),
+            tables,
+            summaries,
+            stated | counts,
+            self.inputs.quotes.notes,
+            len(self.failures),
         )
 
     def _columns(self) -> dict[str, NDArray[Any]]:

@@ -14,6 +14,7 @@ from ..nodes.curves.fx import Spot
 from ..nodes.dates.days import day_of_month, month_of
 from ..nodes.engines.catalogue import find_engine
 from ..nodes.engines.engine import Engine
+from ..nodes.market import Need
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Needs, Past, Resolved, Trades
 from .keys import digest
@@ -91,14 +92,16 @@ def lay_out(book: Book, market: MarketData, with_scenarios: bool) -> Layout:
         order = np.argsort(codes, kind="stable")
         codes = codes[order]
         for low, high in _split(codes, 0, len(codes), engine.block_size):
-            block = _block(trades.take(order[low:high]), rows[order[low:high]], market)
-            if isinstance(block, str):
-                failures |= dict.fromkeys(rows[order[low:high]].tolist(), block)
+            own, own_codes, block = order[low:high], codes[low:high], None
+            while len(own) and not isinstance(block := _block(trades.take(own), rows[own], market), Block):
+                failures |= {int(rows[own[trade]]): cause for trade, cause in block.items()}
+                own, own_codes = np.delete(own, list(block)), np.delete(own_codes, list(block))
+            if not isinstance(block, Block):
                 continue
             blocks.append(block)
-            for first, last in _split(codes, low, high, engine.scenario_block_size) if with_scenarios else ():
-                chosen = order[first:last]
-                piece = block if len(chosen) == high - low else _block(trades.take(chosen), rows[chosen], market)
+            for first, last in _split(own_codes, 0, len(own), engine.scenario_block_size) if with_scenarios else ():
+                chosen = own[first:last]
+                piece = block if len(chosen) == len(own) else _block(trades.take(chosen), rows[chosen], market)
                 assert isinstance(piece, Block)
                 scenario_blocks.append(piece)
     return Layout(blocks, scenario_blocks, failures)
@@ -123,12 +126,12 @@ def _split(codes: Ints, low: int, high: int, size: int) -> Iterator[tuple[int, i
     yield from _split(codes, middle, high, size)
 
 
-def _block(trades: Trades, rows: Ints, market: MarketData) -> Block | str:
-    """The block, or why there can be none."""
+def _block(trades: Trades, rows: Ints, market: MarketData) -> Block | dict[int, str]:
+    """The block, or else the trades that cannot be in one, and why."""
     needs = PRODUCTS[trades.type].needs(trades, market.past.cutoff)
     parts = tuple(sorted({need.part for need in needs.parts}))
-    if missing := [_described(part) for part in parts if part not in market.parts]:
-        return f"it needs {' and '.join(missing)}, which the job does not define"
+    if missing := [need for need in needs.parts if need.part not in market.parts]:
+        return _lacking(missing, len(trades))
     quotes, reads = _reads(needs, len(trades), market)
     fixings = {name: market.past.fixings.get(name, Fixings()).since(first) for name, first in needs.fixings.items()}
     past = replace(market.past, fixings=fixings)
@@ -136,6 +139,18 @@ def _block(trades: Trades, rows: Ints, market: MarketData) -> Block | str:
     values = {market.names[quote]: market.values[quote] for quote in quotes.tolist()}
     key = content_key(resolved.key, [market.identities[part] for part in parts], values)
     return Block(trades, rows, past, parts, quotes, reads, resolved, key)
+
+
+def _lacking(missing: list[Need], count: int) -> dict[int, str]:
+    """A part that is named for no trade in particular is needed by all."""
+    named = [need for need in missing if len(need.trade)]
+    parts: dict[int, set[str]] = {}
+    for need in named or missing:
+        for trade in np.unique(need.trade).tolist() if named else range(count):
+            parts.setdefault(trade, set()).add(_described(need.part))
+    return {
+        trade: f"it needs {' and '.join(sorted(own))}, which the job does not define" for trade, own in parts.items()
+    }
 
 
 def _described(part: str) -> str:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from ..nodes.arrays import Bools, Floats, Ints
+from ..nodes.arrays import Bools, Floats, Ints, Texts
 from ..nodes.market import Market, Part
 from ..nodes.products.trades import Past
 from .keys import digest
@@ -50,6 +50,11 @@ class MarketData:
             return digest(part.name, type(part).__name__, part.identity, upstream)
 
         return {name: identity(part) for name, part in self.parts.items()}
+
+    def owners(self, names: Sequence[str]) -> Texts:
+        """The part to which each quote belongs."""
+        owner = {quote: name for name in sorted(self.parts, reverse=True) for quote in self.parts[name].bumps}
+        return np.array([owner[name] for name in names], dtype=object)
 
     def positions(self, names: Sequence[str]) -> Ints:
         return np.array([self.position[name] for name in names], dtype=np.int64)

@@ -99,7 +99,7 @@ class Pnl(BackendArray):
         starts = rows - rows % self._page_size
         parts = [self._page(low)[rows[starts == low] - low, key[0]] for low in np.unique(starts).tolist()]
         whole = np.concatenate(parts or [np.empty((0, self.shape[0]))[:, key[0]]])
-        return np.asarray(whole.reshape(*chosen.shape, *whole.shape[1:]).T)
+        return np.asarray(whole.reshape((*chosen.shape, *whole.shape[1:])).T)
 
     def _page(self, low: int) -> Floats:
         with self._lock:

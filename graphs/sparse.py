@@ -10,6 +10,8 @@ from xarray.core import indexing
 
 from ..nodes.arrays import Bools, Floats, Ints, ragged
 
+_ROWS_AT_ONCE = 10_000
+
 
 @dataclass(frozen=True)
 class Buckets:
@@ -54,6 +56,15 @@ class SparseRows(BackendArray):
         sums[filled] = np.add.reduceat(self.value, self.first[filled])
         return sums
 
+    def column_sums(self, weights: Floats) -> Floats:
+        """Of the rows, each times its weight."""
+        sums = np.zeros(self.shape[1])
+        for low in range(0, self.shape[0], _ROWS_AT_ONCE):
+            first = self.first[low : low + _ROWS_AT_ONCE + 1]
+            own, scale = slice(first[0], first[-1]), np.repeat(weights[low : low + _ROWS_AT_ONCE], np.diff(first))
+            sums += np.bincount(self.column[own], self.value[own] * scale, self.shape[1])
+        return sums
+
     def lazily(self) -> Any:
         """As the data of an xarray variable, which fills in the zeros only of what is looked at."""
         return indexing.LazilyIndexedArray(self)
@@ -69,4 +80,4 @@ class SparseRows(BackendArray):
         dense = np.zeros((len(rows), self.shape[1]))
         dense[owner, self.column[place]] = self.value[place]
         dense[self.failed[rows]] = np.nan
-        return np.asarray(dense.reshape(*chosen.shape, self.shape[1])[..., key[1]])
+        return np.asarray(dense.reshape((*chosen.shape, self.shape[1]))[..., key[1]])

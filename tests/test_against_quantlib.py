@@ -17,6 +17,7 @@ MARKETS = {
     "spot at a month's end": (datetime.date(2024, 2, 27), 0.05, False),
     "spot on the 30th": (datetime.date(2025, 4, 28), 0.01, True),
     "before Easter": (datetime.date(2023, 4, 5), 0.12, False),
+    "a US holiday": (datetime.date(2024, 7, 4), 0.04, False),
 }
 
 

@@ -60,7 +60,7 @@ def test_options(desk, tmp_path):
 
 def test_files_of_an_earlier_run_are_kept_and_pointed_out(desk, tmp_path):
     cli("risk", desk, "--out", tmp_path)
-    assert "delta.csv, vega.csv in" in cli("price", desk, "--out", tmp_path).stderr
+    assert "from an earlier run: gamma.csv, delta.csv, vega.csv" in cli("price", desk, "--out", tmp_path).stderr
     assert (tmp_path / "delta.csv").exists()
 
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from support import AS_OF, TERMS, make_fixings, make_job, make_quotes, pv, quietly, trade
+from support import AS_OF, TERMS, make_fixings, make_job, make_quotes, pv, quietly, quote_frame, trade
 
 import rategraph
 from rategraph.nodes.dates.calendars import find_calendar
@@ -94,3 +94,32 @@ def test_the_reporting_currency_is_reached_directly_inversely_or_by_a_cross():
         result = rategraph.price(make_job(rows, quotes, currency=currency))
         assert (result.pv_report / result.pv).values == pytest.approx(rates, rel=1e-14)
     assert "FX/RATE/USD/JPY" in quietly(rategraph.price, make_job(rows, currency="JPY")).message.values[0]
+
+
+def test_a_stale_quote_is_pointed_out():
+    quotes = quote_frame(make_quotes())
+    quotes.loc[quotes.name == "IR_SWAP/RATE/USD/SOFR/2D/1D/7Y", "date"] = AS_OF - datetime.timedelta(1)
+    with pytest.warns(UserWarning, match="though quoted just before: IR_SWAP/RATE/USD/SOFR/2D/1D/7Y"):
+        rategraph.price(make_job([trade()], quotes))
+
+
+def test_a_period_that_is_not_the_index_tenor_has_a_warning():
+    rows = [trade(type="fra", start="3M", end=end) for end in ("3M", "6M")] + [trade(float_frequency="1Y")]
+    result = rategraph.price(make_job([row | {"index": "EUR-EURIBOR-3M"} for row in rows]))
+    assert result.status.values.tolist() == ["ok", "warning", "warning"]
+
+
+def test_real_lognormal_vols_of_several_hundred_percent_are_taken_but_percent_is_not(shared):
+    job = rategraph.Job.load(shared / "reference/negative-2016/job.toml").replace(
+        trades=make_job([trade(type="swaption", index="EUR-EURIBOR-6M", start="10Y", rate=0.015)]).trades
+    )
+    quoted = job.replace(swaption_vols={"EUR-EURIBOR-6M": {"quotes": "SWAPTION/RATE_LNVOL/EUR/*/ATM"}})
+    assert rategraph.price(quoted, store=False).pv.item() > 0
+    with pytest.raises(rategraph.InputError, match="if it is in percent"):
+        rategraph.price(job.replace(swaption_vols={"EUR-EURIBOR-6M": {"flat_lognormal": 15}}), store=False)
+
+
+def test_only_the_trades_that_need_a_missing_part_fail():
+    rows = [trade(type="cap"), trade(type="cap", cms_tenor="10Y")]
+    result = quietly(rategraph.risk, make_job(rows))
+    assert result.status.values.tolist() == ["failed", "ok"]

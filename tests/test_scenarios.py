@@ -260,7 +260,7 @@ def test_explanation_between_two_dates():
     for i, cause in enumerate(("carry", "rates", "vols")):
         assert result[cause].values[:6] == pytest.approx((values[i + 1].pv - values[i].pv).values * fx, abs=1e-8)
     assert result.fx.values[:6] == pytest.approx(values[3].pv_report.values - values[3].pv.values * fx, abs=1e-8)
-    causes = ["carry", "rates", "vols", "fx", "new", "ended", "amended", "remainder"]
+    causes = ["carry", "rates", "vols", "fx", "exercised", "new", "ended", "amended", "remainder"]
     assert sum(result[cause] for cause in causes).values == pytest.approx(result.pnl.values, abs=1e-8)
     assert not result.remainder.any()
     for cause, name in (("new", "new"), ("ended", "unwound"), ("amended", "amended"), ("paid", "matures")):
@@ -279,3 +279,9 @@ def test_a_hole_in_the_dates_is_no_move_of_one_day():
     assert result.scenario.values.tolist() == [str(day) for day in table.index.delete([0, 5])]
     with pytest.raises(rategraph.InputError, match="matches no quote"):
         rategraph.scenarios(make_job(BOOK, as_rows(table), historical={"relative": "FX/RATES/*"}))
+
+
+def test_vols_floored_at_zero_are_pointed_out():
+    with pytest.warns(UserWarning, match="below zero, where it stays at zero; one is 'vega -200'"):
+        result = rategraph.scenarios(make_job(BOOK, vega_ladder=[-1, -200]))
+    assert result.pnl.sel(scenario="vega -200", trade="T1").item() < 0

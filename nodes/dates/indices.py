@@ -45,7 +45,9 @@ class Index:
 
     def spot(self, days: Days) -> Days:
         counted = self.calendar if self.value_calendar == self.fixing_calendar else self.fixing_calendar
-        return self.calendar.adjust(counted.advance(counted.adjust(days, "following"), self.spot_lag), "following")
+        # From a holiday, an overnight swap counts its lag at once, and a term swap from the next business day.
+        days = days if self.is_overnight else counted.adjust(days, "following")
+        return self.calendar.adjust(counted.advance(days, self.spot_lag), "following")
 
     def value_date(self, fixing_dates: Days) -> Days:
         days = self.fixing_calendar.advance(fixing_dates, self.fixing_lag)

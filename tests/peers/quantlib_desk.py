@@ -139,7 +139,7 @@ class Desk:
         handles = [[ql.QuoteHandle(self.quotes[points[expiry, length]]) for length in lengths] for expiry in expiries]
         calendar = INDICES[name]().fixingCalendar()
         matrix = ql.SwaptionVolatilityMatrix(
-            calendar, ql.ModifiedFollowing, expiries, lengths, handles, ACT365, True, ql.Normal
+            self.today, calendar, ql.ModifiedFollowing, expiries, lengths, handles, ACT365, True, ql.Normal
         )
         matrix.enableExtrapolation()
         return ql.SwaptionVolatilityStructureHandle(matrix)

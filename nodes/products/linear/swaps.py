@@ -142,7 +142,14 @@ def _needs(trades: Trades, cutoff: int) -> Needs:
 def _resolve_swaps(trades: Trades, past: Past) -> Linear:
     if trades.options:
         return Linear.of(resolve_legs(_styled(trades), Paying.of(trades), past), fixed=0)
-    return Linear.of(swap_legs(trades, past, trades["side"] * trades["notional"], trades["rate"]), fixed=0)
+    index, swaps = (
+        trades.index,
+        Linear.of(swap_legs(trades, past, trades["side"] * trades["notional"], trades["rate"]), fixed=0),
+    )
+    if index.is_overnight or index.float_frequency == index.tenor.months:
+        return swaps
+    doubt = f"each floating period pays one {index.tenor} fixing, though it has another length"
+    return replace(swaps, notes=swaps.notes | Notes(warnings=dict.fromkeys(range(len(trades)), doubt)))
 
 
 def _fra_faults(trades: Trades) -> Iterator[Fault]:
@@ -181,7 +188,10 @@ def _resolve_fras(trades: Trades, past: Past) -> Linear:
     fixings = Flows(
         index.name, index.name, np.arange(len(live)), today, rates.known, rates.weight, rates.start, rates.end
     )
-    return Linear.of([Leg("settlement", periods, notional, accrual, rates.fixing, flows, rates.notes, fixings=fixings)])
+    odd = live[abs((periods.end - periods.start) - (rates.end - rates.start)) > 10].tolist()
+    doubt = f"its period is not the {index.tenor} of {index.name}; note that a tenor under end counts from start"
+    notes = rates.notes | Notes(warnings=dict.fromkeys(odd, doubt))
+    return Linear.of([Leg("settlement", periods, notional, accrual, rates.fixing, flows, notes, fixings=fixings)])
 
 
 SWAP = Product(SWAP_TERMS, SWAP_CONVENTIONS, _faults, _needs, _resolve_swaps, Linear, options=RATE_OPTIONS)
