@@ -6,8 +6,8 @@ from desk import AS_OF, bermudans, quantlib_desk, write_job
 from harness import rategraph, report
 from peers import ore_desk
 
-COUNT, SAMPLE = 20_000, 40
-GRIDS = [(deviations, points) for points in (4, 6, 8, 10, 12, 15, 20, 30) for deviations in (4, 5)]
+COUNT, SAMPLE = 20_000, 25
+GRIDS = [(4, 40, 20), (4, 60, 30), (4, 80, 40), (5, 80, 40), (5, 120, 60)]
 
 
 def main(folder):
@@ -29,7 +29,7 @@ def main(folder):
     def in_bp(errors):
         return (np.abs(errors) / trades.notional[:SAMPLE]).max() * 1e4
 
-    converged = peer((6, 50))[1]
+    converged = peer((5, 200, 80))[1]
     for grid in GRIDS:
         seconds, values = peer(grid)
         if in_bp(values - converged) < 0.1:

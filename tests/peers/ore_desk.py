@@ -94,14 +94,14 @@ def curve_settings(quotes):
     return {"YieldCurves": {"YieldCurve": [overnight, term]}, "SwaptionVolatilities": {"SwaptionVolatility": vols}}
 
 
-def lgm_engines(mean_reversion, deviations, points):
-    """`points` are those in each standard deviation of the grid."""
+def lgm_engines(mean_reversion, deviations, points, convolution_points=None):
+    """`points` are those in each standard deviation of the state's grid, and by default of the convolution's too."""
     model = parameters(
         Calibration="Bootstrap", CalibrationStrategy="CoterminalDealStrike", ReferenceCalibrationGrid="400,3M",
         Reversion=mean_reversion, ReversionType="HullWhite", Volatility=0.01, VolatilityType="Hagan", ShiftHorizon=0.5,
         Tolerance=0.2, FloatSpreadMapping="proRata",
     )  # fmt: skip
-    grid = parameters(sx=deviations, nx=points, sy=deviations, ny=points)
+    grid = parameters(sx=deviations, nx=points, sy=deviations, ny=convolution_points or points)
     swap = {
         "Model": "DiscountedCashflows",
         "ModelParameters": {},
