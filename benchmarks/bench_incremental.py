@@ -1,8 +1,13 @@
-"""What the store costs and saves on a book of 20,000 swaps and 2,000 Bermudans."""
+"""What the store costs and saves on a book of 20,000 swaps and 2,000 Bermudans.
+
+Start-up is the whole time of the starter job, whose four trades cost next to nothing.
+"""
 
 import pandas as pd
 from desk import bermudans, swaps, write_job
 from harness import rategraph, report
+
+from rategraph import init
 
 
 def main(folder):
@@ -12,12 +17,15 @@ def main(folder):
     bare, cold = (min(runs, key=lambda run: run.seconds) for runs in zip(*pairs, strict=True))
     detail = f"{cold.seconds:.2f} s against {bare.seconds:.2f} s"
     report("percent added by filling the store", 100 * (cold.seconds / bare.seconds - 1), at_most=15, detail=detail)
-    for row in (0, len(trades) - 1):
+    start_up = rategraph("risk", init(folder / "starter"), repeats=3).seconds
+
+    def amended(row):
         trades.loc[row, "rate"] += 0.001
         trades.to_csv(folder / "trades.csv", index=False)
-        warm = rategraph("risk", job, "--store", folder / "store-0")
-        detail = (
-            f"{warm.without_start_up:.2f} s against {cold.without_start_up:.2f} s; {warm.facts['trades_valued']} valued"
-        )
-        share = warm.without_start_up / cold.without_start_up
+        return rategraph("risk", job, "--store", folder / "store-0")
+
+    for row in (0, len(trades) - 1):
+        warm = min((amended(row) for _ in range(3)), key=lambda run: run.seconds)
+        share = (warm.seconds - start_up) / (cold.seconds - start_up)
+        detail = f"{warm.seconds:.2f} s against {cold.seconds:.2f} s, each with {start_up:.2f} s of start-up"
         report(f"share of the cold run after one amended {trades.type[row]}", share, at_most=0.1, detail=detail)

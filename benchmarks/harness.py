@@ -20,10 +20,6 @@ class Run:
     peak_mb: float
     facts: dict
 
-    @property
-    def without_start_up(self):
-        return sum(self.facts["timings"].values())
-
     def __str__(self):
         return f"{self.seconds:.2f} s, {self.peak_mb:.0f} MB"
 

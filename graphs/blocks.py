@@ -136,8 +136,9 @@ def _block(trades: Trades, rows: Ints, market: MarketData) -> Block | dict[int, 
     fixings = {name: market.past.fixings.get(name, Fixings()).since(first) for name, first in needs.fixings.items()}
     past = replace(market.past, fixings=fixings)
     resolved = Node("resolved", content_key(trades, past), lambda: Call(_resolve, trades, past), stored=False)
-    values = {market.names[quote]: market.values[quote] for quote in quotes.tolist()}
-    key = content_key(resolved.key, [market.identities[part] for part in parts], values)
+    read = sorted(quotes.tolist(), key=market.names.__getitem__)
+    names = repr([market.names[quote] for quote in read])
+    key = content_key(resolved.key, [market.identities[part] for part in parts], names, market.values[read])
     return Block(trades, rows, past, parts, quotes, reads, resolved, key)
 
 

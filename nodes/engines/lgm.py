@@ -97,4 +97,4 @@ def _roll_back(
     return pv
 
 
-LGM_ROLLBACK = Engine(_value, block_size=512, scenario_block_size=48, calibrate=_calibrate)
+LGM_ROLLBACK = Engine(_value, block_size=256, scenario_block_size=32, calibrate=_calibrate)
