@@ -1,7 +1,7 @@
 """A dataset as the files of a zarr group, version 3, and back.
 
-zarr's own writer takes some 50 ms for a small dataset, which is as long as a block takes to value. This one
-writes the few data types that cubes hold in about a millisecond; zarr and xarray read the result.
+zarr's own writer takes a good part of the time that a block takes to value. This one writes the few data types that
+cubes hold over ten times as fast; zarr and xarray read the result.
 """
 
 import json
