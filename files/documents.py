@@ -1,18 +1,38 @@
 """Trade files in TOML or JSON, as plain dicts. An importer of another format hands over `Entries` too."""
 
 import datetime
+import hashlib
 import json
 import re
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from ..nodes.errors import InputError, suggest
-from .tables import Document
+from .limits import MOST_DOCUMENT_BYTES, MOST_LEVELS
+from .tables import Source, Table, read_table, read_text
 
-MOST_LEVELS = 8
-"""Of tables and lists within one trade."""
+
+@dataclass(frozen=True)
+class Document:
+    """A file of trades with a structure of its own, which its reader parses."""
+
+    source: str
+    suffix: str
+    text: str
+    doubt: str
+
+    @property
+    def checksum(self) -> str:
+        return hashlib.sha256(self.text.encode()).hexdigest()
+
+
+def read_trade_file(source: Source, role: str, encoding: str | None) -> Table | Document:
+    if isinstance(source, Path) and (suffix := source.suffix.lower()) in (".toml", ".json", ".xml"):
+        return Document(str(source), suffix, *read_text(source, encoding, MOST_DOCUMENT_BYTES))
+    return read_table(source, role, encoding)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from ..graphs.market import MarketData
 from ..nodes.dates.days import to_day
 from ..nodes.dates.indices import index_name
 from ..nodes.products.trades import Past
+from .documents import read_trade_file
 from .feeds import Feed
 from .history_link import with_fitted_models
 from .job import Job, require
@@ -44,7 +45,7 @@ def read_inputs(session: Session, other_job: Job | None = None) -> Inputs:
     assert job.currency
     setting = read_setting(job, to_day(job.as_of))
     quotes = Quotes(read_quote_feed(session, job, job.quotes), setting.as_of)
-    portfolio = read_trades(session.tables(job, job.trades, "trades"), setting)
+    portfolio = read_trades(session.files(job, job.trades, "trades", read_trade_file), setting)
     session.notes += portfolio.notes
 
     fx_routes = {}

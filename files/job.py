@@ -18,6 +18,7 @@ from .cells import Formats
 from .curves import CurveKeys
 from .historical import Historical
 from .history_settings import HistorySettings
+from .limits import MOST_JOB_BYTES
 from .models import ModelKeys
 from .settings import Count, Currency, Date, Number, Sources, faults
 from .shifts import Grid, Scenario
@@ -57,10 +58,10 @@ class Job(ModelKeys, VolKeys, CurveKeys):
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Paths in the file are relative to it."""
         path = Path(path)
-        text = read_text(path)
+        text, _ = read_text(path, most_bytes=MOST_JOB_BYTES)
         try:
             settings = tomllib.loads(text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+        except (ValueError, RecursionError) as error:
             raise InputError(f"{path}: this is not valid TOML: {error}") from None
         return cls(JobFile(path, text), **settings)
 

@@ -69,7 +69,5 @@ def define_market(job: Job, setting: Setting, quotes: Quotes, past: Past) -> Mar
             with suppress(ValueError):  # Only the trades that read it fail.
                 spot(pair)
         parts: dict[str, Part] = {part.name: part for part in (*curves, *spots.values())}
-        # Vols know only the curves of indices.
-        job = job.model_copy(update={"curves": {key: job.curves[key] for key in setting.discounting.curves}})
-        parts |= {part.name: part for part in define_vols(job, setting.conventions, parts, quotes, past, blame)}
+        parts |= {part.name: part for part in define_vols(job, setting, parts, quotes, past, blame)}
     return MarketData(past, parts, dict(quotes.values))

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
 from ..nodes.errors import suggest
+from .limits import MOST_PATHS
 from .model_convexity import ConvexitySettings
 from .model_hybrid import HYBRID_KINDS
 from .model_kind import ModelSettings
@@ -64,7 +65,7 @@ def with_changes(
 
 
 class Simulation(Section):
-    paths: Count = Field(default=20_000, ge=2, le=10**8)
+    paths: Count = Field(default=20_000, ge=2, le=MOST_PATHS)
     seed: Count = Field(default=1, ge=0, lt=2**63)
 
 

@@ -14,13 +14,10 @@ from ..nodes.dates.schedules import STUBS
 from ..nodes.products.contracts import COMPOUNDING, EXCHANGES, Steps, parse_day_count
 from .cells import Formats, parse_numbers, shown
 from .documents import as_cell
+from .limits import MOST_LEGS, MOST_STEPS
 from .settings import Currency, Section, as_list, unknown_key
 from .terms import LARGEST_AMOUNT
 from .units import implausible_rate
-
-MOST_LEGS = 20
-MOST_STEPS = 2500
-"""In one schedule of values, or one list of fees."""
 
 _LIMITS = {"rate": 1.0, "amount": LARGEST_AMOUNT, "number": 1e3}
 

@@ -8,18 +8,20 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from ..graphs.keys import code_fingerprint, digest
 from ..graphs.manifest import Manifest
 from ..graphs.running import Executor, Runner, Threads
 from ..nodes.errors import InputError
 from ..store.cache import Store
+from .documents import Document
 from .job import Job, JobFile, as_job
 from .outputs import FORMAT, Outcome, check_destination, publish
 from .tables import Source, Table, read_table
 
 PathLike: TypeAlias = str | os.PathLike[str]
+File = TypeVar("File", bound=Table | Document)
 
 _LIBRARIES = ("rategraph", "numpy", "scipy", "numba", "xarray", "dask", "holidays")
 
@@ -61,8 +63,14 @@ class Session:
         return f"manifest-{digest(os.path.relpath(path, store.cubes) if store.is_local else str(path.resolve()))}"
 
     def tables(self, job: Job, sources: Sequence[Source], role: str) -> list[Table]:
+        return self.files(job, sources, role, read_table)
+
+    def files(
+        self, job: Job, sources: Sequence[Source], role: str, read: Callable[[Source, str, str | None], File]
+    ) -> list[File]:
+        """Read them, and keep their checksums and doubts."""
         located = [JobFile.of(job).locate(source) for source in sources]
-        tables = [read_table(source, role, job.formats.encoding) for source in located]
+        tables = [read(source, role, job.formats.encoding) for source in located]
         self.notes += [table.doubt for table in tables if table.doubt]
         self.files_read += [source for source in located if isinstance(source, Path)]
         owner = JobFile.of(job).path or "the other job"

@@ -16,14 +16,13 @@ from ..nodes.errors import InputError, suggest
 from ..nodes.products.trades import Past
 from .inputs import Inputs, read_quote_feed
 from .job import JobFile
+from .limits import MOST_SCENARIOS
 from .market import define_market
 from .models import define_models, with_changes
 from .quotes import matching
 from .session import Session
 from .shifts import Scenario, Shift
 from .units import implausible
-
-MOST_SCENARIOS = 100_000
 
 
 @dataclass(frozen=True)

@@ -19,13 +19,13 @@ import pyarrow.compute as pc
 
 from ..nodes.arrays import Bools, Ints
 from ..nodes.errors import InputError
+from .limits import MOST_BYTES, MOST_CELLS, within
 
 Source: TypeAlias = Path | pd.DataFrame
 Cells: TypeAlias = pa.Array
 """A column of text."""
 
-MOST_BYTES = 2 * 10**9
-MOST_CELLS = 2 * 10**8
+_SPLIT = "split it into a list of files"
 _DELIMITERS = ",;\t|"
 _BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
@@ -77,14 +77,6 @@ class Table:
         return filled  # type: ignore[return-value]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Document(Table):
-    """A file of trades with a structure of its own, which its reader parses. As a table, it has no rows."""
-
-    suffix: str
-    text: str
-
-
 def column_name(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", text.lower().lstrip("#").strip())
 
@@ -93,40 +85,29 @@ def read_table(source: Source, role: str, encoding: str | None = None) -> Table:
     """Without empty rows and lines that start with `#`. A DataFrame's first row is its header."""
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source, f"the {role} DataFrame")
-    elif role == "trades" and source.suffix.lower() in (".toml", ".json", ".xml"):
-        (text, doubt), none = _decode(source, encoding), np.empty(0, dtype=np.int64)
-        checksum, cells = hashlib.sha256(text.encode()).hexdigest(), pa.array([], pa.large_string())
-        return Document(
-            str(source), checksum, cells, none, none, none, doubt=doubt, suffix=source.suffix.lower(), text=text
-        )
     elif workbook := re.fullmatch(r"(.*\.xls[xm])(?:#(.+))?", source.name, re.IGNORECASE):
         table = _from_workbook(source.with_name(workbook[1]), workbook[2], role)
     elif source.suffix.lower() in (".parquet", ".pq"):
         table = _from_parquet(source)
     else:
-        text, doubt = _decode(source, encoding)
-        table = replace(_from_text(text, source), doubt=doubt)
+        text, doubt = read_text(source, encoding)
+        return replace(text_table(text, str(source)), doubt=doubt)
     return table[table.filled_from(0)]
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
     try:
         if not path.is_file():
             raise InputError(f"{path}: {'this is not a file' if path.exists() else 'there is no such file'}")
-        if path.stat().st_size > MOST_BYTES:
-            raise InputError(f"{path}: the file is larger than {MOST_BYTES // 10**9} GB; split it into a list of files")
+        within(most_bytes, path.stat().st_size, "bytes", path, _SPLIT)
         return path.read_bytes()
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: it cannot be read: {getattr(error, 'strerror', error)}") from None
 
 
-def read_text(path: Path) -> str:
-    return _decode(path, None)[0]
-
-
-def _decode(path: Path, code_page: str | None) -> tuple[str, str]:
+def read_text(path: Path, code_page: str | None = None, most_bytes: int = MOST_BYTES) -> tuple[str, str]:
     """UTF-8 or UTF-16, or else the code page; and a note if that had to be assumed. Lines end in a newline alone."""
-    content = _read_bytes(path)
+    content = _read_bytes(path, most_bytes)
     encodings = [name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:2]:
         encodings = ["utf-16-le" if content[0] else "utf-16-be"]
@@ -144,22 +125,22 @@ def _decode(path: Path, code_page: str | None) -> tuple[str, str]:
     raise InputError(f"{path}: this is not a text file in a known encoding; save it as CSV in UTF-8")
 
 
-def _from_text(text: str, path: Path) -> Table:
+def text_table(text: str, path: str) -> Table:
     checksum = hashlib.sha256(text.encode()).hexdigest()
     lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
     stripped = pc.utf8_trim_whitespace(lines)
     skipped = pc.or_(pc.starts_with(stripped, "#"), pc.equal(stripped, ""))
     kept = np.flatnonzero(~skipped.to_numpy(zero_copy_only=False))
     delimiter = _delimiter(lines.take(kept[:200]).to_pylist())
-    if (text.count(delimiter) if delimiter != " " else 0) + len(lines) > MOST_CELLS:
-        raise InputError(f"{path}: it has more than {MOST_CELLS:,} cells; split it into a list of files")
+    within(MOST_CELLS, text.count(delimiter) * (delimiter != " ") + len(lines), "cells", path, _SPLIT)
     if '"' in text:
         rows, numbers = _split_quoted(text, delimiter, path)
     elif delimiter == " ":
         rows, numbers = pc.utf8_split_whitespace(stripped.take(kept)), kept + 1
     else:
         rows, numbers = pc.split_pattern(lines.take(kept), delimiter), kept + 1
-    return _from_rows(str(path), checksum, rows, numbers, "line")
+    table = _from_rows(path, checksum, rows, numbers, "line")
+    return table[table.filled_from(0)]
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -174,7 +155,7 @@ def _delimiter(lines: list[str]) -> str:
     return best if 2 * sum(best in line for line in unquoted) >= spaced else " "
 
 
-def _split_quoted(text: str, delimiter: str, path: Path) -> tuple[pa.Array, Ints]:
+def _split_quoted(text: str, delimiter: str, path: str) -> tuple[pa.Array, Ints]:
     rows: list[list[str]] = []
     numbers: list[int] = []
     between_rows = True
@@ -220,8 +201,7 @@ def _from_parquet(path: Path) -> Table:
     content = _read_bytes(path)
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
-        if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
-            raise InputError(f"{path}: it has more than {MOST_CELLS:,} cells; split it into a list of files")
+        within(MOST_CELLS, file.metadata.num_rows * file.metadata.num_columns, "cells", path, _SPLIT)
         frame = file.read().to_pandas(integer_object_nulls=True)
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: this is not a readable Parquet file: {error}") from None

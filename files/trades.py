@@ -20,11 +20,12 @@ from ..nodes.products.trades import Trades
 from .cells import Formats, distinct, shown
 from .contracts import SCHEMAS, ContractReader, Described
 from .discounting import foreign_collateral
-from .documents import Entries, as_cell, read_entries, structural_fault
+from .documents import Document, Entries, as_cell, read_entries, structural_fault
 from .groups import SHARED, TermError, blaming, empty_group, required
 from .groups import Setting as Setting
+from .limits import MOST_TRADES, within
 from .settings import faults
-from .tables import Cells, Document, Table, column_name
+from .tables import Cells, Table, column_name
 from .terms import TERMS, Columns
 
 LABELS = ("type", "currency", "book", "counterparty", "model")
@@ -80,12 +81,13 @@ class Portfolio:
         return Book(self.labels["id"], tuple(groups))
 
 
-def read_trades(files: Sequence[Table | Entries], setting: Setting) -> Portfolio:
+def read_trades(files: Sequence[Table | Document | Entries], setting: Setting) -> Portfolio:
     opened = [read_entries(each) if isinstance(each, Document) else each for each in files]
     split: list[tuple[list[str], Table | Entries]]
     split = [([], each) if isinstance(each, Entries) else _split_header(each) for each in opened]
     bodies = [body for _, body in split]
     total = sum(map(len, bodies))
+    within(MOST_TRADES, total, "trades", ", ".join(body.source for body in bodies), "split it into several jobs")
     portfolio = Portfolio({name: np.full(total, "", dtype=object) for name in ("id", *LABELS)}, bodies)
     offset = 0
     for header, body in split:

@@ -12,7 +12,7 @@ from ..nodes.calibration.caplets import FlatCaplets, StrippedCaplets
 from ..nodes.calibration.cubes import Sabr, needs_forwards, swaption_cube
 from ..nodes.curves.curve import Curve
 from ..nodes.dates.days import Tenor
-from ..nodes.dates.indices import Conventions, Index, index_name
+from ..nodes.dates.indices import Index
 from ..nodes.market import Part, part_name
 from ..nodes.products.options.makers import caplet_months
 from ..nodes.products.trades import Past
@@ -21,6 +21,7 @@ from ..nodes.volatility.fx import HomeCurve, fx_term_structure, pair_name
 from ..nodes.volatility.swaptions import flat_matrix, quoted_matrix
 from .conventions import find_indices
 from .curves import CurveKeys, Discounting
+from .groups import Setting
 from .quotes import Quotes
 from .settings import Blame, Number, Patterns, Section
 
@@ -32,16 +33,11 @@ class _Sources:
     curves: Mapping[str, Part]
     discounting: Discounting
 
-    def discount(self, currency: str) -> str:
-        """A curve that the job names may be one that only discounts, and has no index."""
-        stated = self.discounting.stated
-        return index_name(stated[currency]) if currency in stated else self.discounting.of(currency)
-
     def curves_of(self, index: Index) -> tuple[str, tuple[Part, ...]]:
         """The name of the discount curve, and the curves on which the index's forwards rest."""
         if part_name(Curve, index.name) not in self.curves:
             raise ValueError(f"these vols need forwards, but the job has no [curves.{index.name}]")
-        discount = self.discount(index.currency)
+        discount = self.discounting.of(index.currency)
         return discount, tuple(self.curves[part_name(Curve, name)] for name in dict.fromkeys((discount, index.name)))
 
 
@@ -129,7 +125,9 @@ class FxVolSettings(Section):
             names = list(sources.quotes.select(self.quotes or ()))
         else:
             names = [sources.quotes.add(f"FX_OPTION/RATE_LNVOL/{match[1]}/{match[2]}/FLAT", self.flat_lognormal)]
-        homes = [HomeCurve(each, sources.curves[part_name(Curve, sources.discount(each))]) for each in match.groups()]
+        homes = [
+            HomeCurve(each, sources.curves[part_name(Curve, sources.discounting.of(each))]) for each in match.groups()
+        ]
         return [fx_term_structure(pair_name(match[1], match[2]), sources.as_of, names), *homes]
 
 
@@ -140,12 +138,11 @@ class VolKeys(CurveKeys):
 
 
 def define_vols(
-    job: VolKeys, conventions: Conventions, curves: Mapping[str, Part], quotes: Quotes, past: Past, blame: Blame
+    job: VolKeys, setting: Setting, curves: Mapping[str, Part], quotes: Quotes, past: Past, blame: Blame
 ) -> list[Part]:
-    discounting = Discounting(find_indices("curves", job.curves, conventions, blame), job.discounting)
-    sources, parts = _Sources(quotes, past.as_of, curves, discounting), []
+    sources, parts = _Sources(quotes, past.as_of, curves, setting.discounting), []
     for section, tables in (("swaption_vols", job.swaption_vols), ("cap_vols", job.cap_vols)):
-        for key, index in find_indices(section, tables, conventions, blame).items():
+        for key, index in find_indices(section, tables, setting.conventions, blame).items():
             with blame(section, key):
                 parts.append(tables[key].define(index, sources))
     for key, settings in job.fx_vols.items():

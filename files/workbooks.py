@@ -16,18 +16,18 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.utils import get_column_letter
 
 from ..nodes.errors import InputError, suggest
+from .limits import MOST_SHEET_CELLS, MOST_WORKBOOK_BYTES, within
 
 MOST_ROWS = 1_048_576
-MOST_BYTES_UNPACKED = 10**9
-MOST_CELLS = 3 * 10**7
+"""Excel's own limit."""
 
 
 def read_sheet(path: Path, sheet: str | None, role: str) -> tuple[str, list[list[str]]]:
     """The name and the rows of the stated sheet, or else of the only one, or of the one that is named like the role."""
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES_UNPACKED:
-                raise InputError(f"{path}: it unpacks to more than {MOST_BYTES_UNPACKED // 10**9} GB; save it as CSV")
+            size = sum(member.file_size for member in archive.infolist())
+        within(MOST_WORKBOOK_BYTES, size, "bytes when it is unpacked", path, "save it as CSV")
         with warnings.catch_warnings(action="ignore"), path.open("rb") as one, path.open("rb") as other:
             books = [openpyxl.load_workbook(file, read_only=True, data_only=file is one) for file in (one, other)]
             name = _choose(path, [each for each in books[0].worksheets if _has_cells(each)], sheet, role)
@@ -61,8 +61,8 @@ def _rows(path: Path, results: Any, formulas: Any) -> Iterator[list[str]]:
     formulas.reset_dimensions()
     cells = 0
     for row, stated in zip(results.iter_rows(), formulas.iter_rows(values_only=True), strict=True):
-        if (cells := cells + len(row) + 1) > MOST_CELLS:
-            raise InputError(f"{path}: the sheet has more than {MOST_CELLS:,} cells; save it as CSV")
+        cells += len(row) + 1
+        within(MOST_SHEET_CELLS, cells, "cells in a sheet", path, "save it as CSV")
         pairs = zip(row, stated, strict=True)
         yield [
             _text(formula if cell.value is None and cell.data_type == "n" else cell.value, cell)
