@@ -151,7 +151,8 @@ def model_name(kind: str, stated: str | None, models: Mapping[str, object]) -> s
     if needs_no_model(kind):
         return ""
     if find_engine(kind, models.get(name)) is None:
-        raise TermError("model", f"the model {name} cannot value a {kind}")
+        engine = getattr(models.get(name), "engine", None)
+        raise TermError("model", f"the model {name} cannot value a {kind}" + f" by {engine}" * bool(engine))
     return name
 
 

@@ -39,7 +39,9 @@ def read_setting(job: Job, as_of: int) -> Setting:
     find_indices("indices", job.indices, conventions, blame)
     discounting, pairs = read_discounting(job, conventions, blame), read_pairs(job.fx_pairs, conventions, blame)
     options = {index.name: job.curves[key].options for key, index in discounting.curves.items()}
-    return Setting(as_of, job.formats, conventions, discounting, define_models(job.models), pairs, options)
+    return Setting(
+        as_of, job.formats, conventions, discounting, define_models(job.models, job.simulation), pairs, options
+    )
 
 
 def first_fixings(book: Book, setting: Setting) -> dict[str, int]:

@@ -1,7 +1,7 @@
 """The settings of the one-factor LGM."""
 
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -11,6 +11,8 @@ from .settings import Number
 
 
 class LgmSettings(ModelSettings):
+    engines: ClassVar[tuple[str, ...]] = ("grid", "monte-carlo")
+
     kind: Literal["lgm"] = "lgm"
     mean_reversion: Number = Field(default=Lgm.mean_reversion, ge=-1, le=1)
     sigma: Number | None = Field(default=None, ge=0, le=0.25)

@@ -1,19 +1,27 @@
 """The job's tables `[models.NAME]` and `[simulation]`."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
+from pydantic import BeforeValidator, Field, SerializeAsAny, StrictBool, ValidationError, model_validator
 
 from ..nodes.errors import suggest
+from ..nodes.models.model import Sampling
 from .limits import MOST_PATHS
 from .model_convexity import ConvexitySettings
+from .model_hw2f import Hw2fSettings
 from .model_hybrid import HYBRID_KINDS
 from .model_kind import ModelSettings
 from .model_lgm import LgmSettings as LgmSettings
-from .settings import Count, Section, faults
+from .settings import Count, Number, Section, faults
 
-KINDS: dict[str, type[ModelSettings]] = {"lgm": LgmSettings, "convexity": ConvexitySettings, **HYBRID_KINDS}
+KINDS: dict[str, type[ModelSettings]] = {
+    "lgm": LgmSettings,
+    "hw2f": Hw2fSettings,
+    "convexity": ConvexitySettings,
+    **HYBRID_KINDS,
+}
 """A model of each kind exists under that name, with its defaults, unless the job sets it up."""
 
 
@@ -43,10 +51,10 @@ Models = Annotated[
 ]
 
 
-def define_models(settings: Mapping[str, ModelSettings]) -> dict[str, object]:
+def define_models(settings: Mapping[str, ModelSettings], simulation: "Simulation") -> dict[str, object]:
     """By name, in lower case."""
     every = with_changes(settings, {})
-    return {name: each.among(every).model() for name, each in every.items()}
+    return {name: each.among(every).routed(simulation.sampling()) for name, each in every.items()}
 
 
 def with_changes(
@@ -65,8 +73,29 @@ def with_changes(
 
 
 class Simulation(Section):
-    paths: Count = Field(default=20_000, ge=2, le=MOST_PATHS)
-    seed: Count = Field(default=1, ge=0, lt=2**63)
+    paths: Count = Field(default=Sampling.paths, ge=2, le=MOST_PATHS)
+    seed: Count = Field(default=Sampling.seed, ge=0, lt=2**63)
+    generator: Literal["sobol", "pseudo-random"] = Sampling.generator
+    antithetic: StrictBool = Sampling.antithetic
+    measure: Literal["risk-neutral", "forward"] = Sampling.measure
+    discount_matching: StrictBool = Sampling.discount_matching
+    training_paths: Count = Field(default=Sampling.training_paths, ge=256, le=10**6)
+    upper_bound: StrictBool = Sampling.upper_bound
+    outer_paths: Count = Field(default=Sampling.outer_paths, ge=64, le=10**5)
+    inner_paths: Count = Field(default=Sampling.inner_paths, ge=16, le=8192)
+    smoothing: Number = Field(default=Sampling.smoothing, ge=0, le=0.01)
+
+    @model_validator(mode="after")
+    def _each_key_has_a_meaning(self) -> Self:
+        if "antithetic" in self.model_fields_set and self.generator == "sobol":
+            raise ValueError('antithetic has a meaning only with generator = "pseudo-random"')
+        for key in ("outer_paths", "inner_paths"):
+            if key in self.model_fields_set and not self.upper_bound:
+                raise ValueError(f"{key} has a meaning only with upper_bound = true")
+        return self
+
+    def sampling(self) -> Sampling:
+        return replace(Sampling(**self.model_dump()), smoothing=float(self.smoothing))
 
 
 class ModelKeys(Section):

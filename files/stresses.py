@@ -141,7 +141,8 @@ def _frame(scenario: Scenario, inputs: Inputs, own: Frame) -> Frame:
             raise ValueError(f"'{name}' is not a model of this job; {suggest(name, inputs.setting.models)}")
     if not scenario.models:
         return replace(own, as_of=as_of)
-    return Frame(as_of, tuple(define_models(with_changes(inputs.job.models, scenario.models)).items()))
+    models = define_models(with_changes(inputs.job.models, scenario.models), inputs.job.simulation)
+    return Frame(as_of, tuple(models.items()))
 
 
 def _vega_ladder(market: MarketData, steps: Sequence[float]) -> Floats:

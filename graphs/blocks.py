@@ -15,6 +15,7 @@ from ..nodes.dates.days import day_of_month, month_of
 from ..nodes.engines.catalogue import find_engine
 from ..nodes.engines.engine import Engine
 from ..nodes.market import Need
+from ..nodes.models.model import Model, Sampling
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Needs, Past, Resolved, Trades
 from .keys import digest
@@ -135,7 +136,10 @@ def _block(trades: Trades, rows: Ints, market: MarketData) -> Block | dict[int, 
     quotes, reads = _reads(needs, len(trades), market)
     fixings = {name: market.past.fixings.get(name, Fixings()).since(first) for name, first in needs.fixings.items()}
     past = replace(market.past, fixings=fixings)
-    resolved = Node("resolved", content_key(trades, past), lambda: Call(_resolve, trades, past), stored=False)
+    plain = (
+        replace(trades, model=replace(trades.model, sampling=Sampling())) if isinstance(trades.model, Model) else trades
+    )
+    resolved = Node("resolved", content_key(plain, past), lambda: Call(_resolve, trades, past), stored=False)
     read = sorted(quotes.tolist(), key=market.names.__getitem__)
     names = repr([market.names[quote] for quote in read])
     key = content_key(resolved.key, [market.identities[part] for part in parts], names, market.values[read])

@@ -1,6 +1,7 @@
 """Delta and vega ladders: every quote bumped up and down, and each trade valued under the quotes that it reads."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -49,7 +50,10 @@ class Ladders:
             reads = np.column_stack([block.reads[:, has_bump], np.ones(len(block.rows), dtype=np.bool_)])
             names = np.array([self.market.market.names[quote] for quote in quotes], dtype=object)
             noise = NOISE * np.abs(block.trades["notional"])
-            scenarios, wanted = (2 * pairs[:, None] + np.arange(2)).ravel(), partial(np.repeat, reads, 2, axis=1)
+            scenarios, repeats = (2 * pairs[:, None] + np.arange(2)).ravel(), np.full(len(pairs), 2)
+            if block.engine.holds:
+                scenarios, repeats[-1] = np.append(scenarios, -1), 3
+            wanted = partial(np.repeat, reads, repeats, axis=1)
             return block_call(_ladder, block, self.market, scenarios, wanted, names, noise)
 
         return Node("ladder", content_key(block.key, self.size[quotes]), call, subject=block) if len(quotes) else None
@@ -57,8 +61,8 @@ class Ladders:
 
 def _ladder(engine: Engine, request: Request, quotes: Texts, noise: Floats) -> xr.Dataset:
     """The buckets that are not zero, trade after trade: `count[trade]` of them for each."""
-    pv = revalue(engine, request)
-    change = np.where(request.wanted[:, ::2], 0.5 * (pv[:, ::2] - pv[:, 1::2]), 0.0)
+    pv = revalue(engine, replace(request, bumped=engine.holds))[:, : 2 * len(quotes) + 2]
+    change = np.where(request.wanted[:, : pv.shape[1] : 2], 0.5 * (pv[:, ::2] - pv[:, 1::2]), 0.0)
     broken, bumps = ~np.isfinite(change), [*quotes, "every curve quote"]
     failures = [
         (trade, f"it has no value when {bumps[broken[trade].argmax()]} is bumped")

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..nodes.arrays import Bools, Floats, Ints
-from ..nodes.engines.catalogue import ENGINES
+from ..nodes.engines.catalogue import route
 from ..nodes.engines.engine import Engine, Request
 from ..nodes.market import Part
 from ..nodes.products.trades import Notes, Resolved
@@ -51,8 +51,9 @@ def _serve(
     *others: object,
 ) -> xr.Dataset:
     request = Request(trades, order.model, order.view.open(parts, cubes), order.wanted(), order.in_full)
+    engine = route(type(trades), order.model)
     with np.errstate(all="ignore"):  # A value that is not finite fails its trade, with a reason.
-        return function(ENGINES[type(trades), type(order.model)], request, *others)
+        return function(engine, request, *others)
 
 
 def revalue(engine: Engine, request: Request) -> Floats:

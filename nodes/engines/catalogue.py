@@ -10,12 +10,12 @@ from ..products.options.coupons import Coupons
 from ..products.options.swaptions import Swaptions
 from . import callables, grids, hybrid, simulation
 from .discounting import DISCOUNTING
-from .engine import Engine
+from .engine import Engine, Route
 from .lgm import LGM_ROLLBACK
 from .market_formula import SWAPTION_FORMULA
 from .structured import COUPONS, DISCRETE_COUPONS
 
-ENGINES: dict[tuple[type, type], Engine] = {
+ENGINES: dict[Route, Engine] = {
     (Linear, NoneType): DISCOUNTING,
     (Swaptions, NoneType): SWAPTION_FORMULA,
     (Swaptions, Lgm): LGM_ROLLBACK,
@@ -29,8 +29,14 @@ ENGINES: dict[tuple[type, type], Engine] = {
 }
 
 
+def route(resolved: type, model: object) -> Engine | None:
+    """The engine that the model names, and no other; if it names none, the usual one."""
+    name = getattr(model, "engine", None)
+    return ENGINES.get((resolved, type(model), name) if name else (resolved, type(model)))
+
+
 def find_engine(product: str, model: object) -> Engine | None:
-    return ENGINES.get((PRODUCTS[product].resolves_to, type(model)))
+    return route(PRODUCTS[product].resolves_to, model)
 
 
 def needs_no_model(product: str) -> bool:

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import xarray as xr
 
 from ..arrays import Bools, Floats
 from ..market import Market
 from ..products.trades import Notes
+
+Route: TypeAlias = tuple[type, type] | tuple[type, type, str]
+"""The classes of the resolved trades and of the model; then the model's `engine`, unless it is the usual one."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Request:
     """[trade, scenario]: what to value. Elsewhere the result may hold anything."""
     in_full: bool
     """True for the unshifted market alone, when notes, measures and the calibration's fit are kept too."""
+    bumped: bool = False
+    """True in the ladder of an engine that `holds`. The last scenario is then the unshifted market, and the two before
+    it bump every curve quote together."""
 
 
 @dataclass(frozen=True)
@@ -48,3 +54,5 @@ class Engine:
     """Variables along `instrument` report the fit: `label`, `trade`, `market`, `model_value`, and any others."""
     cash_flows: Callable[[Request], xr.Dataset] | None = None
     """Variables along `flow`, starting with `trade`: the columns of `cashflows.csv`."""
+    holds: bool = False
+    """Whether a ladder is to show it the unshifted market too, so that it can hold a grid or a rule across bumps."""

@@ -18,10 +18,11 @@ from ..products.flows import Flows
 from ..products.options.swaptions import Swaptions
 from ..volatility.formulas import normal_cdf, normal_pdf
 from .gaussian import decay_integral
+from .model import Model
 
 
 @dataclass(frozen=True)
-class Lgm:
+class Lgm(Model):
     mean_reversion: float = 0.02
     sigma: float | None = None
     """A constant Hull-White volatility. Without one, each trade is calibrated to its co-terminal swaptions."""

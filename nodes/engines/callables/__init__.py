@@ -1,5 +1,5 @@
 """Engines for callables under the LGM."""
 
-from ..engine import Engine
+from ..engine import Engine, Route
 
-ENGINES: dict[tuple[type, type], Engine] = {}
+ENGINES: dict[Route, Engine] = {}

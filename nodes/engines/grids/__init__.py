@@ -1,5 +1,5 @@
 """Finite differences and other grids for the Gaussian and Cheyette models."""
 
-from ..engine import Engine
+from ..engine import Engine, Route
 
-ENGINES: dict[tuple[type, type], Engine] = {}
+ENGINES: dict[Route, Engine] = {}

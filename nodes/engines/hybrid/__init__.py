@@ -1,5 +1,5 @@
 """Engines of the models with FX, inflation and equity."""
 
-from ..engine import Engine
+from ..engine import Engine, Route
 
-ENGINES: dict[tuple[type, type], Engine] = {}
+ENGINES: dict[Route, Engine] = {}

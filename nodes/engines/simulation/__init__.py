@@ -1,5 +1,5 @@
 """Path sets, and engines that simulate."""
 
-from ..engine import Engine
+from ..engine import Engine, Route
 
-ENGINES: dict[tuple[type, type], Engine] = {}
+ENGINES: dict[Route, Engine] = {}

@@ -1,0 +1,36 @@
+"""What the parameters of every model with a choice of engines have in common."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+MONTE_CARLO = "monte-carlo"
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The job's `[simulation]`."""
+
+    paths: int = 20_000
+    seed: int = 1
+    generator: Literal["sobol", "pseudo-random"] = "sobol"
+    antithetic: bool = True
+    """Of pseudo-random paths, whether every second one mirrors the one before."""
+    measure: Literal["risk-neutral", "forward"] = "risk-neutral"
+    discount_matching: bool = False
+    training_paths: int = 16_384
+    upper_bound: bool = False
+    outer_paths: int = 256
+    inner_paths: int = 256
+    """For the upper bound, so many paths branch from each outer one on each exercise date."""
+    smoothing: float = 0.001
+    """The width of the ramp that stands for a jump in a payoff, as a rate."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """The reader of the job fills in both fields."""
+
+    engine: str | None = None
+    """None for each product's usual engine."""
+    sampling: Sampling = Sampling()
+    """It enters the key of a block only if the block's engine simulates."""
