@@ -32,6 +32,17 @@ class ContractReader:
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self._groups: dict[object, tuple[Trades, str, list[Index]]] = {}
+        self._on_index: dict[tuple[int, str], Trades] = {}
+
+    def on_index(self, group: Trades, name: str) -> Trades:
+        """The group with another `index` of its currency."""
+        if (id(group), name) not in self._on_index:
+            with blaming("index"):
+                index = self.setting.conventions.index(name)
+                if index.currency != group.currency:
+                    raise ValueError(f"{index.name} is in {index.currency}, and the legs are in {group.currency}")
+            self._on_index[id(group), name] = replace(group, index=index)
+        return self._on_index[id(group), name]
 
     def legs(self, kind: str, document: LegsDocument) -> Described:
         shared = {name: getattr(document, name) for name in ("collateral", "discount_curve", "model")}

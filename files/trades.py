@@ -17,8 +17,9 @@ from ..nodes.dates.indices import parse_choice
 from ..nodes.errors import InputError, suggest
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Trades
+from .callables import DOCUMENTS
 from .cells import Formats, distinct, shown
-from .contracts import SCHEMAS, ContractReader, Described
+from .contracts import ContractReader, Described
 from .discounting import foreign_collateral
 from .documents import Document, Entries, as_cell, read_entries, structural_fault
 from .groups import SHARED, TermError, blaming, empty_group, required
@@ -207,10 +208,10 @@ def _read_entries(entries: Entries, offset: int, setting: Setting, portfolio: Po
     reader = ContractReader(setting)
     for row, entry in enumerate(entries.trades, offset):
         try:
-            if (kind := _label_entry(entry, row, portfolio)) not in SCHEMAS:
+            if (kind := _label_entry(entry, row, portfolio)) not in DOCUMENTS:
                 flat[row] = _as_cells(entry)
                 continue
-            schema, describe = SCHEMAS[kind]
+            schema, describe = DOCUMENTS[kind]
             trade = describe(reader, kind, schema.model_validate(entry))
             described.setdefault(id(trade.group), []).append((row, trade))
         except TermError as error:

@@ -65,7 +65,7 @@ def _resolve(style: LegStyle, table: LegTable, paying: Paying, past: Past) -> It
         ]
     ]
     if style.exchange:
-        sources.append(_principal(style, every, discount, past.cutoff))
+        sources.append(principal(style, every, discount, past.cutoff))
     for leg, coupon in sources:
         if style.notional_currency:
             agreed = np.where(every.is_first, table.first_notional[every.periods.trade], np.nan)
@@ -137,7 +137,7 @@ def _payments(name: str, discount: str, trade: Ints, pay: Days, amount: Floats) 
     return Leg(name, Periods(trade, never, never), nothing, nothing, never, flows, Notes())
 
 
-def _principal(style: LegStyle, every: Coupons, discount: str, cutoff: int) -> tuple[Leg, Ints]:
+def principal(style: LegStyle, every: Coupons, discount: str, cutoff: int) -> tuple[Leg, Ints]:
     """Each period's notional is lent at its start and repaid at its end, with no lag. Also each row's coupon."""
     initial, interim, final = (name in style.exchange for name in ("initial", "interim", "final"))
     lent = np.where(np.where(every.is_first, initial, interim), -every.notional, 0.0)

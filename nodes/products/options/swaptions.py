@@ -152,7 +152,7 @@ def _needs(schedule: Callable[[Trades, int], Exercises], trades: Trades, cutoff:
 
 
 def _resolve(schedule: Callable[[Trades, int], Exercises], trades: Trades, past: Past) -> Swaptions:
-    exercises = schedule(trades, past.cutoff)
+    exercises = schedule(trades, past.exercise_cutoff)
     exercises = replace(exercises, date=np.maximum(exercises.date, past.as_of))
     ones = np.ones(len(trades))
     fixed, floating = swap_legs(trades, past, ones, -ones)
@@ -165,9 +165,7 @@ def _resolve(schedule: Callable[[Trades, int], Exercises], trades: Trades, past:
     # Coupons before the first exercise belong to no swap, so their missing fixings do no harm.
     unfixed = set(exercises.trade[floating_flows.owner[np.isnan(floating_flows.amount + floating_flows.growth)]])
     failures = {trade: text for trade, text in floating.notes.failures.items() if trade in unfixed}
-    straddled = ~np.isin(
-        _stamp(exercises.trade, exercises.start), _stamp(floating.periods.trade, floating.periods.start)
-    )
+    straddled = ~np.isin(stamp(exercises.trade, exercises.start), stamp(floating.periods.trade, floating.periods.start))
     failures |= dict.fromkeys(
         exercises.trade[straddled].tolist(), "an exercise falls inside a floating period; check the two frequencies"
     )
@@ -188,7 +186,7 @@ def _resolve(schedule: Callable[[Trades, int], Exercises], trades: Trades, past:
     )
 
 
-def _stamp(trade: Ints, day: Days) -> Ints:
+def stamp(trade: Ints, day: Days) -> Ints:
     """One number that sorts by trade and then by day."""
     return trade * 1_000_000 + day
 
@@ -196,7 +194,7 @@ def _stamp(trade: Ints, day: Days) -> Ints:
 def _by_exercise(leg: Leg, exercises: Exercises) -> Flows:
     """A coupon belongs to an exercise if it starts to accrue on or after the start of that exercise's swap."""
     periods = leg.periods
-    owner = np.searchsorted(_stamp(exercises.trade, exercises.start), _stamp(periods.trade, periods.start), "right") - 1
+    owner = np.searchsorted(stamp(exercises.trade, exercises.start), stamp(periods.trade, periods.start), "right") - 1
     return replace(leg.flows, owner=owner)[np.append(exercises.trade, -1)[owner] == periods.trade]
 
 

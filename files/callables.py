@@ -1,0 +1,146 @@
+"""The documents of callables: their form, and how they become frozen data."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
+
+from ..nodes.dates.days import LATEST, NO_DATE, Tenor, to_date
+from ..nodes.dates.indices import parse_choice
+from ..nodes.products.callables.sheets import CallableContract, Calls, Structure
+from ..nodes.products.contracts import Contract, Steps
+from .contracts import SCHEMAS, ContractReader, Described
+from .documents import as_cell
+from .groups import TermError
+from .limits import MOST_LEGS, MOST_STEPS
+from .schemas import Day, DayOrTenor, Frequency, LegDocument, LegsDocument, Notionals, Rates
+from .settings import Count, Number, Section, as_list
+
+_NOT_IN_CALLABLES = ("averaging", "lookback", "lockout", "front_stub", "back_stub", "notional_currency")
+
+
+def _choice(**choices: Any) -> PlainValidator:
+    return PlainValidator(lambda value: choices[parse_choice(choices, as_cell(value))])
+
+
+def _swap_length(value: object) -> int:
+    tenor = Tenor.parse(as_cell(value))
+    if tenor.days or not 0 < tenor.months <= 720:
+        raise ValueError("it must be a whole number of months, up to 60Y")
+    return tenor.months
+
+
+SwapLength = Annotated[int, PlainValidator(_swap_length)]
+Position = Annotated[int, _choice(long=1, short=-1)]
+
+
+class StructuredLegDocument(LegDocument):
+    floor: Rates | None = None
+    cap: Rates | None = None
+    range_low: Rates | None = None
+    range_high: Rates | None = None
+    cms_tenor: SwapLength | None = None
+    other_tenor: SwapLength | None = None
+    other_gearing: Number | None = None
+    in_arrears: StrictBool | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_coupon(self) -> Self:
+        ranged = self.range_low or self.range_high
+        if ranged and self.index:
+            raise ValueError("a range accrual pays a fixed rate; the index that it observes is the trade's")
+        for name in ("floor", "cap", "in_arrears", "other_gearing", *("cms_tenor", "other_tenor") * (not ranged)):
+            if self.index is None and getattr(self, name) is not None:
+                raise ValueError(f"a fixed leg has no {name}")
+        if (self.other_tenor and not self.cms_tenor) or (self.other_gearing is not None and not self.other_tenor):
+            raise ValueError("other_gearing needs other_tenor, which needs cms_tenor")
+        return self
+
+
+class CallDates(Section):
+    dates: Annotated[tuple[Day, ...], BeforeValidator(as_list), Field(max_length=MOST_STEPS)] = ()
+    first: DayOrTenor | None = None
+    last: DayOrTenor | None = None
+    frequency: Frequency | None = None
+    notice: Count | None = Field(default=None, ge=0, le=260)
+
+    @model_validator(mode="after")
+    def _stated_or_made(self) -> Self:
+        if self.dates and (self.first, self.last, self.frequency) != (None, None, None):
+            raise ValueError("give either dates, or any of first, last and frequency")
+        if list(self.dates) != sorted(set(self.dates)):
+            raise ValueError("its dates must rise")
+        if self.frequency == 0:
+            raise ValueError("for one date, give dates and no frequency")
+        return self
+
+    def calls(self, start: int, notice: int, amount: Steps) -> Calls:
+        """A tenor counts from the start."""
+        first, last = (
+            min(day.after(np.array([start])).item(), LATEST)
+            if isinstance(day, Tenor)
+            else NO_DATE
+            if day is None
+            else day
+            for day in (self.first, self.last)
+        )
+        return Calls(
+            self.dates, first, last, self.frequency or 0, notice if self.notice is None else self.notice, amount
+        )
+
+
+class ExerciseDocument(CallDates):
+    right: Annotated[bool, _choice(cancel=True, enter=False)]
+    position: Position = 1
+    fee: Notionals = Calls.amount
+    mid_period: Annotated[bool, _choice(stub=True, next=False)] = True
+
+
+class CallableDocument(LegsDocument):
+    legs: Annotated[tuple[StructuredLegDocument, ...], Field(min_length=1, max_length=MOST_LEGS)]
+    index: str | None = None
+    """Whose swaptions it is calibrated to, and whose rate a range observes; by default its first floating leg's."""
+    exercise: ExerciseDocument
+
+
+def simple_legs(reader: ContractReader, kind: str, document: LegsDocument) -> tuple[Described, Contract]:
+    """Legs in one currency, with one fixing or one compounded rate for each period."""
+    trade = reader.legs(kind, document)
+    if trade.group.foreign:
+        raise TermError("currency", f"all that a {kind} pays must be in one currency")
+    for number, style in enumerate(trade.group.legs, 1):
+        for name in (
+            *(name for name in _NOT_IN_CALLABLES if getattr(style, name)),
+            *["compounding"] * bool(style.sub_period),
+        ):
+            raise TermError(f"legs[{number}].{name}", f"a leg of a {kind} cannot have it")
+    return trade, trade.record[-1]
+
+
+def _structure(leg: StructuredLegDocument, place: str, start: int, is_overnight: bool) -> Structure:
+    stated = {name: value for name in Structure.__dataclass_fields__ if (value := getattr(leg, name)) is not None}
+    for name, steps in stated.items():
+        if isinstance(steps, Steps) and steps.dates and steps.dates[0] > start:
+            raise TermError(place + name, f"it has no value from the start on {to_date(start)}")
+    if leg.in_arrears and is_overnight and not leg.cms_tenor:
+        raise TermError(place + "in_arrears", "an overnight rate is compounded in arrears anyway")
+    return Structure(**stated)
+
+
+def _callable(reader: ContractReader, kind: str, document: CallableDocument) -> Described:
+    trade, contract = simple_legs(reader, kind, document)
+    group = reader.on_index(trade.group, document.index) if document.index else trade.group
+    structures = tuple(
+        _structure(leg, f"legs[{i + 1}].", contract.legs[i].start, group.legs[i].is_overnight)
+        for i, leg in enumerate(document.legs)
+    )
+    right = document.exercise
+    calls = right.calls(min(leg.start for leg in contract.legs), group.index.spot_lag, right.fee)
+    terms = {"cancels": right.right, "position": right.position, "stubs": right.mid_period}
+    sheet = CallableContract(contract.legs, contract.fees, structures=structures, calls=calls, **terms)  # type: ignore[arg-type]
+    return Described(group, trade.model, (*trade.record[:-1], sheet))
+
+
+DOCUMENTS = dict(SCHEMAS)
+"""Every product that is given as a document."""
+DOCUMENTS["callable"] = CallableDocument, _callable

@@ -1,0 +1,222 @@
+"""Legs and rights, before any rate is observed: what every callable product is first turned into."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Bools, Days, Floats, Ints, offsets
+from ...curves.curve import Curve
+from ...dates.days import add_months
+from ...dates.schedules import Periods
+from ...market import Need, part_name
+from ...volatility.caplets import CapletVols
+from ...volatility.swaptions import SwaptionVols
+from ..coupons import principal
+from ..options.coupons import Coupons, Formulas, Observations
+from ..options.rates import RateBook, cms_name
+from ..options.swaptions import Exercises, stamp
+from ..trades import Needs, Notes, Past, Trades
+from .baskets import Basket, Instruments, spaced, whole_months
+from .form import NO_EXERCISE, Callables
+from .selection import Selection
+from .structured_legs import LIMITS, StructuredLeg
+
+
+@dataclass(frozen=True)
+class Rights:
+    """Sorted by trade and date."""
+
+    trade: Ints
+    date: Days
+    start: Days
+    fee: Floats
+    """What the holder pays on `start`."""
+
+    def __getitem__(self, rows: Bools | Ints) -> "Rights":
+        return Rights(*(column[rows] for column in vars(self).values()))
+
+    def last_by(self, trade: Ints, day: Days) -> Ints:
+        """The trade's last right that takes effect on or before the day, or `NO_EXERCISE`."""
+        found = np.searchsorted(stamp(self.trade, self.start), stamp(trade, day), side="right") - 1
+        return np.where(np.append(self.trade, -1)[found] == trade, found, NO_EXERCISE)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Coupons, with their parts in `Callables`."""
+
+    formulas: Formulas
+    held: Bools
+    exercise: Ints
+    only: Bools
+    seen: Observations | None = None
+
+
+@dataclass(frozen=True)
+class Deals:
+    """Arrays are [trade]."""
+
+    trades: Trades
+    legs: tuple[StructuredLeg, ...]
+    rights: Rights
+    cancels: Bools
+    """Whether the legs are ours until they are cancelled. Otherwise they are the holder's once they are entered."""
+    position: Floats
+    stubs: Bools
+    fees: tuple[Ints, Days, Floats] | None = None
+    """The trade, date and amount of payments that no exercise changes."""
+    caplet_strike: Floats | None = None
+    """Of deals that are calibrated to the caplets of their first leg unless the model says otherwise."""
+
+    @cached_property
+    def end(self) -> Days:
+        return np.asarray(np.max([leg.table.spans.end for leg in self.legs], axis=0))
+
+    @property
+    def selection(self) -> Selection:
+        return getattr(self.trades.model, "selection", Selection())
+
+    def representatives(self, rights: Rights) -> Instruments:
+        """For each right, the bullet swap whose notional has the same mean time, and so the same gamma over delta.
+
+        The notional is that of the floating legs, where there are any. A level one gives the co-terminal swap.
+        """
+        weight, moment, count = np.zeros(len(rights.trade)), np.zeros(len(rights.trade)), len(self.end)
+        last = np.zeros(count, dtype=np.int64)
+        for leg in [leg for leg in self.legs if leg.style.index] or self.legs:
+            periods, size = leg.coupons.periods, np.abs(leg.coupons.notional)
+            stop = offsets(periods.trade, count)[1:]
+            last = np.maximum(last, periods.end[stop - 1])
+            # Whole numbers sum exactly, even past overflow, so that no trade's length depends on the others.
+            top = np.maximum.reduceat(size, offsets(periods.trade, count)[:-1])[periods.trade]
+            units = np.rint(1e6 * size / np.where(top > 0, top, 1.0)).astype(np.int64)
+            first = np.searchsorted(stamp(periods.trade, periods.end), stamp(rights.trade, rights.start), "right")
+            stop, at = stop[rights.trade], np.minimum(first, len(size) - 1)
+            gone = np.where(first < stop, np.maximum(rights.start, periods.start[at]), periods.start[at])
+            for power, total in ((1, weight), (2, moment)):
+                sums = np.append(0, np.cumsum(units * (periods.end**power - periods.start**power)))
+                total += sums[stop] - sums[first] - units[at] * (gone**power - periods.start[at] ** power)
+        left = last[rights.trade] - rights.start
+        days = np.where(weight > 0, moment / np.maximum(weight, 1) - 2 * rights.start, left)
+        end = np.where(np.abs(days - left) < 16, self.end[rights.trade], add_months(rights.start, whole_months(days)))
+        end, each = np.maximum(end, rights.start + 7), np.arange(len(end))
+        return Instruments(rights.trade, rights.date, rights.start, end, each, np.full(len(end), np.nan))
+
+    def instruments(self, rights: Rights, every: Instruments, as_of: int) -> dict[str, Instruments]:
+        """The `diagonal`, and whatever else the model is calibrated or adjusted to."""
+        periods = self.legs[0].coupons.periods
+        regular = np.isin(stamp(rights.trade, rights.start), stamp(periods.trade, periods.start))
+        # A Bermudan keeps every co-terminal. Rights that have come due see no variance, and so displace no other.
+        kept = spaced(2 * rights.trade + (rights.date > as_of), rights.date, regular)
+        return self.selection.instruments(self, every[kept], as_of)
+
+    def needs(self, cutoff: int) -> Needs:
+        trades, every = self.trades, np.arange(len(self.end))
+        rights, today = self.rights[self.rights.date > cutoff], np.full(len(every), cutoff)
+        chosen = self.instruments(rights, self.representatives(rights), cutoff)
+        parts, fixings, horizon = list[Need](), dict[str, int](), self.end.copy()
+        for name, own in chosen.items():
+            np.maximum.at(horizon, own.trade, own.end)
+            if len(own.trade) and self.selection.reads(name, trades.model):
+                parts.append(own.need(trades.index, name.endswith("caplets")))
+        if self.fees:
+            np.maximum.at(horizon, *self.fees[:2])
+        indices = {trades.index.name: trades.index}
+        for leg in self.legs:
+            index, months = leg.style.index or trades.index, np.maximum(leg.cms_tenor, leg.other_tenor)
+            indices[index.name], periods = index, leg.coupons.periods
+            np.maximum.at(horizon, periods.trade, leg.coupons.pay)
+            horizon = np.maximum(horizon, add_months(self.end, months))
+            since = int(periods.start[leg.coupons.pay > cutoff].min(initial=cutoff)) - 60
+            tenors = np.unique([leg.cms_tenor, leg.other_tenor]).tolist()
+            for name in (cms_name(index, each) if each else index.name for each in tenors):
+                fixings[name] = min(since, fixings.get(name, since))
+            parts += self._smile_needs(leg, cutoff) if self.selection.smiles else ()
+        longest = max(index.tenor.months for index in indices.values())
+        horizon = np.maximum(add_months(horizon, longest, to_month_end=True) + 20, cutoff)
+        curves = [Need(part_name(Curve, name), every, today, horizon) for name in {trades.discount, *indices}]
+        return Needs((*sorted(curves, key=lambda need: need.part), *parts), fixings)
+
+    def _smile_needs(self, leg: StructuredLeg, cutoff: int) -> Iterator[Need]:
+        """For the market's own value of the coupons that are not linear."""
+        name = (leg.style.index or self.trades.index).name
+        first, last = (np.maximum(days, cutoff) for days in (leg.table.spans.start - 30, leg.table.spans.end + 7))
+        if len(rows := np.flatnonzero((leg.has(*LIMITS) | leg.in_arrears) & (leg.cms_tenor == 0))):
+            yield Need(part_name(CapletVols, name), rows, first[rows], last[rows])
+        for months in (leg.cms_tenor, leg.other_tenor):
+            if len(rows := np.flatnonzero(months > 0)):
+                yield Need(part_name(SwaptionVols, name), rows, first[rows], last[rows], months[rows])
+
+    def resolve(self, past: Past) -> Callables:
+        trades, rights = self.trades, self.rights[self.rights.date > past.exercise_cutoff]
+        book = RateBook(trades.discount, past)
+        pieces = [piece for leg in self.legs for piece in self._leg_rows(leg, rights, past.cutoff, book)]
+        sign = np.where(self.cancels, -self.position, 1.0)
+        charged = np.flatnonzero(rights.fee)
+        fees = _payments("exercise fee", rights.trade, rights.start, -rights.fee * sign[rights.trade])[charged]
+        pieces.append(_Rows(fees, charged < 0, charged, charged >= 0))
+        if self.fees:
+            fees = _payments("fee", *self.fees)[self.fees[1] > past.cutoff]
+            every = np.ones(len(fees.pay), dtype=np.bool_)
+            pieces.append(_Rows(fees, every, np.full(len(every), NO_EXERCISE), ~every))
+
+        formulas = Formulas.joined([piece.formulas for piece in pieces])
+        firsts = np.cumsum([0, *(len(piece.held) for piece in pieces)])
+        seen = [piece.seen or Observations() for piece in pieces]
+        seen = [replace(own, coupon=own.coupon + first) for own, first in zip(seen, firsts, strict=False)]
+        observations = Observations(*map(np.concatenate, zip(*(vars(own).values() for own in seen), strict=True)))
+        held, exercise, only = (
+            np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("held", "exercise", "only")
+        )
+        representatives = self.representatives(rights)
+        baskets = {
+            name: Basket.of(own, trades.index, trades.discount, past, name.endswith("caplets"))
+            for name, own in self.instruments(rights, representatives, past.cutoff).items()
+        }
+        expired = np.flatnonzero((np.bincount(rights.trade, minlength=len(sign)) == 0) & ~self.cancels).tolist()
+        warnings = dict.fromkeys(expired, "no exercise date is left after as_of; if it was exercised, book the swap")
+        return Callables(
+            Coupons(formulas, observations, tuple(book.tables), trades.discount, None, book.notes),
+            held.astype(np.float64),
+            np.where(exercise == NO_EXERCISE, 0.0, sign[formulas.trade]),
+            exercise,
+            only,
+            Exercises(rights.trade, np.maximum(rights.date, past.as_of), rights.start, representatives.months),
+            self.position,
+            baskets.pop("diagonal"),
+            book.notes | Notes(warnings=warnings),
+            baskets,
+        )
+
+    def _leg_rows(self, leg: StructuredLeg, rights: Rights, cutoff: int, book: RateBook) -> Iterator[_Rows]:
+        """A coupon belongs to an exercise if it starts to accrue on or after the day on which that takes effect."""
+        every, periods = leg.coupons, leg.coupons.periods
+        exercise, held = rights.last_by(periods.trade, periods.start), self.cancels[periods.trade]
+        whole = np.flatnonzero((held | (exercise != NO_EXERCISE)) & (every.pay > cutoff))
+        around = np.searchsorted(stamp(periods.trade, periods.start), stamp(rights.trade, rights.start)) - 1
+        inside = (periods.trade[around] == rights.trade) & (periods.start[around] < rights.start)
+        cut = np.flatnonzero(inside & (rights.start < periods.end[around]) & self.stubs[rights.trade])
+        rows, start = np.append(whole, around[cut]), np.append(periods.start[whole], rights.start[cut])
+        formulas, seen = leg.formulas(rows, start, self.trades.index, book)
+        is_stub = np.arange(len(rows)) >= len(whole)
+        yield _Rows(formulas, held[rows] & ~is_stub, np.append(exercise[whole], cut), is_stub, seen)
+        if not leg.style.exchange:
+            return
+
+        # What is still to be repaid after an exercise is lent when it enters, and repaid at once when it cancels.
+        flows = principal(leg.style, every, self.trades.discount, cutoff)[0].flows
+        name, exercise = f"{leg.style.name} principal", rights.last_by(flows.owner, flows.pay - 5)
+        kept = self.cancels[flows.owner] | (exercise != NO_EXERCISE)
+        repaid = _payments(name, flows.owner, flows.pay, flows.amount)
+        yield _Rows(repaid[kept], self.cancels[flows.owner[kept]], exercise[kept], np.zeros(kept.sum(), dtype=np.bool_))
+        due = np.bincount(exercise + 1, flows.amount, len(rights.trade) + 1)[1:]
+        for j in np.flatnonzero(np.diff(rights.trade) == 0)[::-1].tolist():
+            due[j] += due[j + 1]
+        own = np.flatnonzero(self.cancels[rights.trade] | ("initial" in leg.style.exchange))
+        yield _Rows(_payments(name, rights.trade, rights.start, -due)[own], own < 0, own, own >= 0)
+
+
+def _payments(name: str, trade: Ints, pay: Days, amount: Floats | np.ndarray) -> Formulas:
+    return Formulas.of(name, Periods(trade, pay, pay), pay, amount, np.ones(len(pay)), spread=1.0)

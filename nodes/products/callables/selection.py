@@ -1,0 +1,91 @@
+"""Which instruments a model wants for a callable (Hagan 6). A model that has a choice holds it as `selection`."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...arrays import Days, offsets
+from ...dates.days import Tenor, add_months
+from ...dates.indices import Index
+from ..options.makers import caplet_months
+from .baskets import CLOSEST, Instruments
+
+if TYPE_CHECKING:
+    from .deals import Deals
+
+SHORTEST_ROW = 180
+"""A row has the first expiry that is so many days away (Hagan 6.10.1)."""
+
+
+@dataclass(frozen=True)
+class Listed:
+    expiry: Tenor
+    months: int
+    strike: float | None = None
+    """None is at the money."""
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Selection:
+    calibration: tuple[str, ...] = ()
+    """Of `diagonal`, `caplets`, `row`, `column` and `swaptions`. Without any, the product decides."""
+    swaptions: tuple[Listed, ...] = ()
+    hedges: str = ""
+    """The instruments that risk is migrated to."""
+    hedge_swaptions: tuple[Listed, ...] = ()
+    smiles: bool = False
+    """Whether the coupons' own vols are read."""
+
+    def reads(self, name: str, model: object) -> bool:
+        """Whether the vols of a set of instruments are read."""
+        if name.startswith("hedge"):
+            return True
+        return getattr(model, "reads_vols", True) and (name != "diagonal" or name in (self.calibration or (name,)))
+
+    def instruments(self, deals: "Deals", diagonal: Instruments, as_of: int) -> dict[str, Instruments]:
+        chosen = {"diagonal": diagonal}
+        names = self.calibration or ("caplets",) * (deals.caplet_strike is not None)
+        chosen |= {name: _choose(name, self.swaptions, deals, diagonal, as_of) for name in names}
+        if self.hedges:
+            chosen[f"hedge {self.hedges}"] = _choose(self.hedges, self.hedge_swaptions, deals, diagonal, as_of)
+        return chosen
+
+
+def _choose(name: str, listed: tuple[Listed, ...], deals: "Deals", diagonal: Instruments, as_of: int) -> Instruments:
+    index = deals.trades.index
+    if name == "swaptions":
+        return _listed(listed, index, deals.end, as_of)
+    if name == "row":
+        return _row(diagonal, len(deals.end), as_of)
+    if name == "caplets" and deals.caplet_strike is not None:
+        periods = deals.legs[0].coupons.periods
+        date = index.fixing_calendar.before(periods.start, index.fixing_lag)
+        strike = deals.caplet_strike[periods.trade]
+        return Instruments(periods.trade, date, periods.start, periods.end, -np.ones_like(date), strike)[date > as_of]
+    if name == "caplets":
+        date = np.maximum(index.fixing_calendar.before(diagonal.start, index.fixing_lag), diagonal.date)
+        return replace(diagonal, date=date, end=add_months(diagonal.start, caplet_months(index)))
+    return replace(diagonal, end=add_months(diagonal.start, 12)) if name == "column" else diagonal
+
+
+def _listed(listed: tuple[Listed, ...], index: Index, end: Days, as_of: int) -> Instruments:
+    """The same for every trade, in the order given."""
+    date = index.calendar.adjust(np.concatenate([each.expiry.after(np.array([as_of])) for each in listed]))
+    start = index.spot(date)
+    strike = np.array([np.nan if each.strike is None else each.strike for each in listed])
+    ends = add_months(start, np.array([each.months for each in listed]))
+    trade, own = np.divmod(np.arange(len(end) * len(listed)), len(listed))
+    return Instruments(trade, date[own], start[own], ends[own], -np.ones_like(trade), strike[own])
+
+
+def _row(diagonal: Instruments, count: int, as_of: int) -> Instruments:
+    """From one expiry to the start of each later swaption of the diagonal, and to the end of the last."""
+    bounds, trade = offsets(diagonal.trade, count), diagonal.trade
+    early = np.bincount(trade[diagonal.date < as_of + SHORTEST_ROW], minlength=count)
+    leader = np.minimum(bounds[:-1] + early, bounds[1:] - 1)[trade]
+    each = np.arange(len(trade))
+    is_last = each + 1 == bounds[1:][trade]
+    end = np.where(is_last, np.maximum(diagonal.end, diagonal.start + CLOSEST), np.roll(diagonal.start, -1))
+    return replace(diagonal[leader], end=end)[each >= leader]

@@ -1,0 +1,154 @@
+"""Strikes by the equivalent parallel shift (Hagan 6.1): an instrument is at the money when its exercise is."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints, offsets
+from ...curves.curve import Curve
+from ...dates.days import years
+from ...jit import kernel
+from ...market import Market
+from ...volatility.formulas import normal_cdf, time_value
+from ..options.coupons import NO_RATE
+from ..options.swaptions import Underlying
+from .baskets import Basket
+from .form import Callables
+from .payoffs import is_linear, linear_flows, rates_on
+from .terms import BondTerms
+
+NOMINAL_VOL = 0.008
+"""The normal vol that rounds off the options in a coupon, so that the shift moves smoothly with the market."""
+WIDEST = 0.15
+"""The largest shift. Where coupons have options it is three deviations, as their value may never reach zero."""
+
+
+def exercise_terms(options: Callables, additive: bool = False) -> BondTerms:
+    """The linear coupons that exercises bring. With n exercises, those that are `only` have the owner n + exercise."""
+    rows = np.flatnonzero(is_linear(options.coupons) & (options.gain != 0))
+    owner = options.exercise[rows] + len(options.exercises.trade) * options.only[rows]
+    return BondTerms.of(list(linear_flows(options.coupons, rows, owner, options.gain[rows])), additive)
+
+
+def struck(options: Callables, basket: Basket, market: Market, wanted: Bools) -> Underlying:
+    """The swaps of a basket, with their strikes: [instrument, scenario], NaN outside `wanted[trade, scenario]`."""
+    rows = wanted[basket.instruments.trade]
+    annuity, floating = (basket.terms.value(market, rows, source) for source in (0, 1))
+    shifts = parallel_shifts(options, basket.instruments.exercise, market, wanted)
+    return shifted(basket, basket.terms, annuity, floating, shifts)
+
+
+def shifted(basket: Basket, terms: BondTerms, annuity: Floats, floating: Floats, shifts: Floats) -> Underlying:
+    """From the values of the basket's terms, and the shifts of all exercises."""
+    own = basket.instruments
+    shift = np.vstack([shifts, np.zeros(shifts.shape[1])])[own.exercise]
+    time = (terms.start - terms.end + terms.pay - own.start[terms.owner]) / 365.0
+    level, forward, strike = _par_rates(annuity, floating, time, offsets(terms.owner, len(shift)), shift)
+    return Underlying(level, forward, np.where(np.isnan(own.strike)[:, None], strike, own.strike[:, None]))
+
+
+@kernel
+def _par_rates(annuity: Floats, floating: Floats, time: Floats, first: Ints, shift: Floats) -> Floats:
+    """The annuity, the par rate, and the par rate after the shift: [3, instrument, scenario]."""
+    result = np.full((3, shift.shape[0], shift.shape[1]), np.nan)
+    for i in range(len(shift)):
+        for s in range(shift.shape[1]):
+            if math.isnan(shift[i, s]):
+                continue
+            level, leg, shifted_level, shifted_leg = 0.0, 0.0, 0.0, 0.0
+            for k in range(first[i], first[i + 1]):
+                factor = math.exp(-shift[i, s] * time[k])
+                level, leg = level + annuity[k, s], leg + floating[k, s]
+                shifted_level += factor * annuity[k, s]
+                shifted_leg += factor * floating[k, s]
+            result[0, i, s], result[1, i, s], result[2, i, s] = level, leg / level, shifted_leg / shifted_level
+    return result
+
+
+def parallel_shifts(options: Callables, exercises: Ints, market: Market, wanted: Bools) -> Floats:
+    """The shift of all zero rates at which an exercise gains nothing: [exercise, scenario], NaN unless asked for."""
+    coupons, trade, as_of = options.coupons, options.exercises.trade, market.as_of
+    terms, count = exercise_terms(options), len(trade)
+    value = terms.value(market, wanted[np.tile(trade, 2)])
+
+    # A coupon that is not linear counts with its forward, and a range with that of its middle observation.
+    owners = options.exercise + count * options.only
+    rows = np.flatnonzero(~is_linear(coupons) & (options.gain != 0))
+    rows = rows[np.argsort(owners[rows], kind="stable")]
+    own, seen = coupons.formulas[rows], coupons.observations
+    bounds = offsets(seen.coupon, len(owners))
+    middle = np.where(bounds[rows + 1] > bounds[rows], (bounds[rows] + bounds[rows + 1]) // 2, -1)
+    ranged = middle >= 0
+    first = np.where(ranged, np.append(seen.rate, NO_RATE)[middle], own.first)
+    second = np.where(ranged, np.append(seen.less, NO_RATE)[middle], own.second)
+    gearings = np.where(ranged, 1.0, own.gearing), np.where(ranged, -1.0, own.second_gearing) * (second != NO_RATE)
+    level = np.where(ranged, 0.0, own.spread)[:, None] + np.zeros(market.scenarios)
+    for numbers, gearing in zip((first, second), gearings, strict=True):
+        rates = rates_on(coupons, numbers, lambda name, days: market.get(Curve, name).discount(days), market.scenarios)
+        level += gearing[:, None] * rates
+    size = options.gain[rows] * own.notional * own.accrual * np.where(ranged, own.spread, 1.0)
+    limits = np.where(ranged, own.low, own.floor), np.where(ranged, own.high, own.cap)
+    shape = np.column_stack(
+        [years(as_of, own.pay), coupons.of_rates("time", 0.0)[first], sum(gearings), *limits, ranged, gearings[0]]
+    )
+    paid = size[:, None] * market.get(Curve, coupons.discount).discount(own.pay)
+    asked = wanted[trade] & np.isin(np.arange(count), exercises)[:, None]
+    return _shifts(
+        (value, years(as_of, terms.start - terms.end + terms.pay), offsets(terms.owner, 2 * count)),
+        (paid, level, shape, offsets(owners[rows], 2 * count)),
+        years(as_of, options.exercises.date),
+        np.searchsorted(trade, trade, side="right"),
+        asked,
+    )
+
+
+_Linear = tuple[Floats, Floats, Ints]
+_Others = tuple[Floats, Floats, Floats, Ints]
+
+
+@kernel
+def _shifts(linear: _Linear, others: _Others, expiry: Floats, last: Ints, asked: Bools) -> Floats:
+    """By the secant method, from the root of the exercise before, which is usually close."""
+    shifts = np.full(asked.shape, np.nan)
+    for s in range(asked.shape[1]):
+        trial, trade_end = 0.0, -1
+        for j in range(len(expiry)):
+            if not asked[j, s]:
+                continue
+            plain = others[3][j] == others[3][last[j]]
+            widest = WIDEST if plain else 3 * NOMINAL_VOL * math.sqrt(expiry[j] + 0.1)
+            before = min(max(trial, -widest), widest) if last[j] == trade_end and not math.isnan(trial) else 0.0
+            trial, trade_end = before - math.copysign(1e-4, before), last[j]
+            gain_before = _gain(linear, others, expiry, j, last[j], s, before)
+            for _ in range(30):
+                gain = _gain(linear, others, expiry, j, last[j], s, trial)
+                if gain == gain_before:
+                    break
+                step = gain * (trial - before) / (gain_before - gain)
+                before, gain_before, trial = trial, gain, min(max(trial + step, -widest), widest)
+                if not abs(trial - before) > 1e-8:
+                    break
+            shifts[j, s] = trial if math.isfinite(gain_before) else math.nan
+    return shifts
+
+
+@kernel
+def _gain(linear: _Linear, others: _Others, expiry: Floats, j: int, last: int, s: int, shift: float) -> float:
+    value, time, first = linear
+    paid, level, shape, first_other = others
+    total = 0.0
+    for low, high in ((j, last), (len(expiry) + j, len(expiry) + j + 1)):
+        for k in range(first[low], first[high]):
+            total += value[k, s] * math.exp(-shift * (time[k] - expiry[j]))
+        for k in range(first_other[low], first_other[high]):
+            pay, fixing, gearing, floor, cap, ranged, scale = shape[k]
+            rate = level[k, s] + gearing * shift
+            deviation = NOMINAL_VOL * abs(scale) * math.sqrt(max(fixing - expiry[j], 0.1))
+            if ranged:
+                coupon = normal_cdf((cap - rate) / deviation) - normal_cdf((floor - rate) / deviation)
+            else:
+                coupon = min(max(rate, floor), cap)
+                coupon += time_value(False, rate, floor, deviation)[0] if floor > -math.inf else 0.0
+                coupon -= time_value(False, rate, cap, deviation)[0] if cap < math.inf else 0.0
+            total += paid[k, s] * coupon * math.exp(-shift * (pay - expiry[j]))
+    return total
