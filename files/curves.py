@@ -15,6 +15,7 @@ from ..nodes.products.linear.convexity import FRA_OPTIONS, FUTURE_OPTIONS, optio
 from .conventions import CalendarSettings, IndexSettings, PairSettings, find_indices
 from .discounting import Discounting as Discounting
 from .discounting import foreign_collateral
+from .pasted import CurveKind, PastedKeys
 from .quotes import Quotes
 from .settings import Blame, Currency, Number, Patterns, Section
 
@@ -31,8 +32,10 @@ _APPLIES_TO = {
 """The options of a curve, each with the quotes of which it needs one. Convexity holds for the index's trades too."""
 
 
-class CurveSettings(Section):
-    quotes: Patterns
+class CurveSettings(PastedKeys):
+    quotes: Patterns = ()
+    kind: CurveKind | None = None
+    """What the table holds: by default par rates, unless its heading says zero or discount."""
     interpolation: Literal["log-linear", "linear-zero", "log-cubic"] | None = None
     currency: Currency | None = None
     """For a curve that only discounts, and so has no index."""
@@ -55,6 +58,12 @@ class CurveSettings(Section):
     @property
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _APPLIES_TO if getattr(self, name) is not None}
+
+    @model_validator(mode="after")
+    def _has_quotes(self) -> Self:
+        if not self.quotes and self.table is None:
+            raise ValueError("it needs quotes or a table")
+        return self
 
     @model_validator(mode="after")
     def _sound_convexity(self) -> Self:
@@ -109,8 +118,11 @@ def make_curves(
     for key in settings:
         with blame("curves", key, "quotes"):
             selected = quotes.select(settings[key].quotes)
+        if pasted := quotes.pasted.get(("curves", key)):
+            index = discounting.curves.get(key) or discounting.others[key]
+            selected |= quotes.paste(pasted.curve(index, settings[key].kind))
         recipe = _recipe(key, settings[key], [name.upper() for name in selected], discounting, blame)
-        with blame("curves", key, "quotes"):
+        with blame("curves", key, "table" if pasted else "quotes"):
             curves.append((recipe, make_instruments(recipe, selected, around)))
     with blame("curves"):
         return define_curves(curves, around)

@@ -46,6 +46,8 @@ def bootstrapped_series(session: Session, job: Job, settings: HistorySettings) -
     fixings = Feed(session.tables(job, job.fixings, "fixings"), job.formats, job.duplicates, index_name)
     quoted = {}
     for key, curve in job.curves.items():
+        if curve.table is not None:
+            raise InputError(f"{JobFile.of(job).place('curves', key, 'table')}: it has one date, and so no history")
         for pattern in curve.quotes:
             with JobFile.of(job).blame("curves", key, "quotes"):
                 if not matching(pattern, feed.names):

@@ -10,13 +10,15 @@ from ..graphs.manifest import Manifest
 from ..graphs.market import MarketData
 from ..nodes.dates.days import to_day
 from ..nodes.dates.indices import index_name
+from ..nodes.errors import InputError
 from ..nodes.products.trades import Past
 from .documents import read_trade_file
 from .feeds import Feed
 from .history_link import with_fitted_models
-from .job import Job, require
+from .job import Job, JobFile, require
 from .market import define_market, first_fixings, read_setting
-from .quotes import Quotes, quote_key, read_fixings
+from .pasted import Pasted
+from .quotes import Quotes, matching, quote_key, read_fixings
 from .session import Session
 from .tables import Source
 from .trades import Portfolio, Setting, read_trades
@@ -37,14 +39,14 @@ class Inputs:
 
 def read_inputs(session: Session, other_job: Job | None = None) -> Inputs:
     job = other_job or session.job
-    require(job, "as_of", "currency", "quotes", "trades", "curves")
+    require(job, "as_of", "currency", "trades", "curves")
     job = with_fitted_models(session, job)
     if other_job is None:
         session.job = job
     assert job.as_of
     assert job.currency
     setting = read_setting(job, to_day(job.as_of))
-    quotes = Quotes(read_quote_feed(session, job, job.quotes), setting.as_of)
+    quotes = _read_quotes(session, job, setting.as_of)
     portfolio = read_trades(session.files(job, job.trades, "trades", read_trade_file), setting)
     session.notes += portfolio.notes
 
@@ -61,9 +63,22 @@ def read_inputs(session: Session, other_job: Job | None = None) -> Inputs:
     feed = Feed(session.tables(job, job.fixings, "fixings"), job.formats, job.duplicates, index_name)
     past = Past(setting.as_of, read_fixings(feed, first_fixings(book, setting), setting.as_of))
     market = define_market(job, setting, quotes, past)
+    for i, shift in enumerate(job.shifts):
+        for pattern in (pattern for pattern in shift.quotes if not matching(pattern, market.quotes)):
+            raise InputError(f"{JobFile.of(job).place('shifts', i)}: '{pattern}' selects none of the job's quotes")
     if other_job is None:
         session.manifest = Manifest(book, market, setting.models)
     return Inputs(job, setting, portfolio, book, quotes, feed, market, fx_routes)
+
+
+def _read_quotes(session: Session, job: Job, as_of: int) -> Quotes:
+    quotes = Quotes(read_quote_feed(session, job, job.quotes), as_of, job.shifts)
+    for section in ("curves", "swaption_vols"):
+        for key, settings in getattr(job, section).items():
+            if settings.table is not None:
+                (table,) = session.tables(job, [settings.table], f"{section}.{key}")
+                quotes.pasted[section, key] = Pasted(table, job.formats, settings.unit)
+    return quotes
 
 
 def read_quote_feed(session: Session, job: Job, sources: Sequence[Source]) -> Feed:

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, ValidationError
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError
 
 from ..nodes.errors import InputError, QuoteError
 from .cells import Formats
@@ -20,8 +20,8 @@ from .historical import Historical
 from .history_settings import HistorySettings
 from .limits import MOST_JOB_BYTES
 from .models import ModelKeys
-from .settings import Count, Currency, Date, Number, Sources, faults
-from .shifts import Grid, Scenario
+from .settings import Count, Currency, Date, Number, Sources, as_list, faults
+from .shifts import Grid, Scenario, Shift
 from .tables import Source, read_text
 from .vols import VolKeys
 
@@ -36,6 +36,8 @@ class Job(ModelKeys, VolKeys, CurveKeys):
     trades: Sources = ()
     duplicates: Literal["error", "first", "last"] = "error"
     formats: Formats = Formats()
+    shifts: Annotated[tuple[Shift, ...], BeforeValidator(as_list)] = ()
+    """They move the quotes before anything is built."""
     scenarios: tuple[Scenario, ...] = ()
     scenario_grids: tuple[Grid, ...] = ()
     vega_ladder: tuple[Number, ...] = ()

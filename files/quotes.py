@@ -7,10 +7,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 
+import numpy as np
+
 from ..nodes.curves.fixings import Fixings
 from ..nodes.dates.days import EARLIEST, LATEST, to_date
 from ..nodes.errors import InputError, QuoteError
 from .feeds import Feed
+from .pasted import Cell, Pasted
+from .shifts import Shift
 from .units import implausible, likely_percent
 
 
@@ -27,8 +31,10 @@ def matching(pattern: str, names: Iterable[str]) -> list[str]:
 class Quotes:
     """Remembers what was selected: that, and nothing else, is the job's market."""
 
-    def __init__(self, feed: Feed, as_of: int) -> None:
-        self.feed, self.as_of = feed, as_of
+    def __init__(self, feed: Feed, as_of: int, shifts: Sequence[Shift] = ()) -> None:
+        self.feed, self.as_of, self.shifts = feed, as_of, shifts
+        self.pasted: dict[tuple[str, str], Pasted] = {}
+        """The tables of curves and vols, by their section and key in the job."""
         self.values: dict[str, float] = {}
         self.places: dict[str, str] = {}
         self.stale: dict[str, None] = {}
@@ -58,8 +64,16 @@ class Quotes:
         """A quote that the job states itself."""
         if cause := implausible(name, value) or (name.endswith("/FLAT") and likely_percent({name: value})):
             raise ValueError(cause)
-        self.values[name] = float(value)
+        self.values[name] = self._shifted(name, float(value))
         return name
+
+    def paste(self, cells: Iterable[Cell]) -> dict[str, float]:
+        found: dict[str, float] = {}
+        for name, value, place in cells:
+            if name in found:
+                raise InputError(f"{place}: this tenor is also at {self.places[name]}")
+            found[name] = self._keep(name, value, place, place)
+        return found
 
     def fx_route(self, currency: str, target: str) -> dict[str, int] | None:
         """The spots whose product, each to the power of 1 or -1, converts the currency: direct, or by one cross."""
@@ -101,12 +115,30 @@ class Quotes:
         seen = self.feed.observe(keys, self.as_of, self.as_of)
         found = {self.feed.names[keys[name]]: value for name, value in zip(seen.name, seen.value.tolist(), strict=True)}
         for i, (name, value) in enumerate(found.items() if keep else ()):
-            if cause := implausible(name, value):
-                raise InputError(f"{seen.place(i)}, column value: {cause}")
-            self.values[name], self.places[name] = value, seen.place(i)
+            found[name] = self._keep(name, value, seen.place(i), f"{seen.place(i)}, column value")
         return found
 
+    def _keep(self, name: str, value: float, place: str, cell: str) -> float:
+        if cause := implausible(name, value):
+            raise InputError(f"{cell}: {cause}")
+        value = self._shifted(name, value)
+        if self.values.setdefault(name, value) != value:
+            raise InputError(f"{place}: {name} has another value at {self.places.get(name, 'a flat vol')}")
+        self.places[name] = place
+        return value
+
+    def _shifted(self, name: str, value: float) -> float:
+        shifted = np.array([value])
+        for shift in (each for each in self.shifts if any(matching(pattern, [name]) for pattern in each.quotes)):
+            with np.errstate(over="ignore", invalid="ignore"):
+                shifted = shift.applied(shifted, shift.weight([name], self.as_of))
+        if self.shifts and (cause := implausible(name, shifted.item())):
+            raise InputError(f"after the job's shifts, {cause}")
+        return float(shifted.item())
+
     def _advice(self, pattern: str, keys: Sequence[str]) -> str:
+        if not self.feed.files:
+            return "; the job names no file under quotes"
         if keys:
             days = self.feed.observe(keys[:1], EARLIEST, LATEST, skip_absent=True).day
             nearest = f"; the nearest date is {to_date(days[abs(days - self.as_of).argmin()])}" if len(days) else ""

@@ -21,7 +21,8 @@ from ..nodes.arrays import Bools, Ints
 from ..nodes.errors import InputError
 from .limits import MOST_BYTES, MOST_CELLS, within
 
-Source: TypeAlias = Path | pd.DataFrame
+Source: TypeAlias = Path | pd.DataFrame | str
+"""Text is the table itself."""
 Cells: TypeAlias = pa.Array
 """A column of text."""
 
@@ -85,13 +86,15 @@ def read_table(source: Source, role: str, encoding: str | None = None) -> Table:
     """Without empty rows and lines that start with `#`. A DataFrame's first row is its header."""
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source, f"the {role} DataFrame")
+    elif isinstance(source, str):
+        return _from_text(source.encode(errors="replace").decode().replace("\r\n", "\n"), f"the {role} text")
     elif workbook := re.fullmatch(r"(.*\.xls[xm])(?:#(.+))?", source.name, re.IGNORECASE):
         table = _from_workbook(source.with_name(workbook[1]), workbook[2], role)
     elif source.suffix.lower() in (".parquet", ".pq"):
         table = _from_parquet(source)
     else:
         text, doubt = read_text(source, encoding)
-        return replace(text_table(text, str(source)), doubt=doubt)
+        return replace(_from_text(text, str(source)), doubt=doubt)
     return table[table.filled_from(0)]
 
 
@@ -125,7 +128,7 @@ def read_text(path: Path, code_page: str | None = None, most_bytes: int = MOST_B
     raise InputError(f"{path}: this is not a text file in a known encoding; save it as CSV in UTF-8")
 
 
-def text_table(text: str, path: str) -> Table:
+def _from_text(text: str, path: str) -> Table:
     checksum = hashlib.sha256(text.encode()).hexdigest()
     lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
     stripped = pc.utf8_trim_whitespace(lines)

@@ -22,6 +22,7 @@ from ..nodes.volatility.swaptions import flat_matrix, quoted_matrix
 from .conventions import find_indices
 from .curves import CurveKeys, Discounting
 from .groups import Setting
+from .pasted import Pasted, PastedKeys, VolKind
 from .quotes import Quotes
 from .settings import Blame, Number, Patterns, Section
 
@@ -49,8 +50,9 @@ class _RateVolSettings(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if [self.quotes, self.flat_normal, self.flat_lognormal].count(None) != 2:
-            raise ValueError("give exactly one of quotes, flat_normal and flat_lognormal")
+        keys = [key for key in ("quotes", "table", "flat_normal", "flat_lognormal") if key in type(self).model_fields]
+        if sum(getattr(self, key) is not None for key in keys) != 1:
+            raise ValueError(f"give exactly one of {', '.join(keys[:-1])} and {keys[-1]}")
         if self.flat_normal is not None and self.shift is not None:
             raise ValueError("shift has no meaning for a normal vol")
         return self
@@ -64,7 +66,9 @@ class _RateVolSettings(Section):
         return name, float(self.shift or 0.0)
 
 
-class SwaptionVolSettings(_RateVolSettings):
+class SwaptionVolSettings(_RateVolSettings, PastedKeys):
+    kind: VolKind | None = None
+    """What the table holds; by default normal vols."""
     smile: Literal["linear", "sabr"] = "linear"
     beta: Number | None = Field(default=None, ge=0, le=1)
 
@@ -74,11 +78,15 @@ class SwaptionVolSettings(_RateVolSettings):
             raise ValueError('beta needs smile = "sabr"')
         return self
 
-    def define(self, index: Index, sources: _Sources) -> Part:
+    def define(self, index: Index, sources: _Sources, pasted: Pasted | None) -> Part:
         """Without smile quotes, either kind of smile is flat."""
-        if self.quotes is None:
+        if self.quotes is None and pasted is None:
             return flat_matrix(index, sources.as_of, *self._flat("SWAPTION", index, sources.quotes))
-        selected = sources.quotes.select(self.quotes)
+        selected = (
+            sources.quotes.paste(pasted.matrix(index, self.kind))
+            if pasted
+            else sources.quotes.select(self.quotes or ())
+        )
         normal = any("/RATE_NVOL/" in name.upper() for name in selected)
         shifts_sabr = normal and bool(self.beta)
         matrix, smiles = quoted_matrix(index, sources.as_of, selected, None if shifts_sabr else self.shift)
@@ -141,10 +149,12 @@ def define_vols(
     job: VolKeys, setting: Setting, curves: Mapping[str, Part], quotes: Quotes, past: Past, blame: Blame
 ) -> list[Part]:
     sources, parts = _Sources(quotes, past.as_of, curves, setting.discounting), []
-    for section, tables in (("swaption_vols", job.swaption_vols), ("cap_vols", job.cap_vols)):
-        for key, index in find_indices(section, tables, setting.conventions, blame).items():
-            with blame(section, key):
-                parts.append(tables[key].define(index, sources))
+    for key, index in find_indices("swaption_vols", job.swaption_vols, setting.conventions, blame).items():
+        with blame("swaption_vols", key):
+            parts.append(job.swaption_vols[key].define(index, sources, quotes.pasted.get(("swaption_vols", key))))
+    for key, index in find_indices("cap_vols", job.cap_vols, setting.conventions, blame).items():
+        with blame("cap_vols", key):
+            parts.append(job.cap_vols[key].define(index, sources))
     for key, settings in job.fx_vols.items():
         with blame("fx_vols", key):
             pair, *homes = settings.define(key, sources)

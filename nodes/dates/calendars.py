@@ -93,7 +93,7 @@ def _joint(one: Calendar, other: Calendar) -> Calendar:
 _YEARS = range(1990, to_date(LATEST).year + 2)
 
 _MARKETS = {"TARGET": "XECB", "US-SOFR": "USGS", "USGS": "USGS", "USNY": "USNY", "LONDON": "XLON", "TOKYO": "XJPX"}
-BUILT_IN = (*_MARKETS, "ZURICH", "WEEKENDS")
+BUILT_IN = (*_MARKETS, "US-SETTLEMENT", "ZURICH", "WEEKENDS")
 
 
 def _zurich(year: int) -> list[datetime.date]:
@@ -108,6 +108,12 @@ def _built_in(name: str) -> Calendar:
         return Calendar.closed_on(())
     if name == "ZURICH":
         return Calendar.closed_on(to_day(day) for year in _YEARS for day in _zurich(year))
+    if (
+        name == "US-SETTLEMENT"
+    ):  # It closes on the Friday before a Saturday's holiday, when the Federal Reserve is open.
+        days = (datetime.date(year, *day) for year in _YEARS for day in ((1, 1), (6, 19), (7, 4), (11, 11), (12, 25)))
+        saturdays = (day for day in days if day.weekday() == 5 and (day.month != 6 or day.year > 2021))
+        return _built_in("USNY") | Calendar.closed_on(to_day(day) - 1 for day in saturdays)
     # The library stops at 2100, but its rules hold beyond.
     market = type(name, (type(holidays.financial_holidays(_MARKETS[name])),), {"end_year": _YEARS[-1]})
     closed: list[datetime.date] = list(market(years=_YEARS))
