@@ -33,6 +33,8 @@ class Node:
     """Why the store may lack it although no input of its subject changed."""
     stands_in: bool = False
     """It names a stored entry that holds more than is wanted. If that is gone, its call gives just the wanted part."""
+    bulky: bool = False
+    """As an input it is read from the store only when it is needed. A cluster, which has no store, makes it again."""
 
     @property
     def name(self) -> str:

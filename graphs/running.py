@@ -94,7 +94,8 @@ class Runner:
         def visit(node: Node, is_input: bool) -> None:
             if node.name in graph:
                 return
-            if node.stored and (cube := self.load(node)) is not None:
+            deferred = node.bulky and is_input and self.store is not None and node.name in self.store.names
+            if node.stored and not deferred and (cube := self.load(node)) is not None:
                 found(node.name, cube)
                 if is_input:
                     graph[node.name] = DataNode(node.name, cube)
@@ -102,13 +103,21 @@ class Runner:
             call = node.call()
             for each in call.inputs:
                 visit(each, is_input=True)
+            if deferred and isinstance(self.executor, Threads):
+                self.reused[node.name] = node
+                call = Call(self._read_or_make, node.name, call.function, *call.arguments)
             graph[node.name] = _task(node.name, call)
-            if node.stored:
+            if node.stored and not deferred:
                 pending[node.name] = node
 
         for node in nodes:
             visit(node, is_input=False)
         return graph, pending
+
+    def _read_or_make(self, name: str, make: Callable[..., xr.Dataset], *arguments: object) -> xr.Dataset:
+        if (cube := self.read(name)) is None:
+            self.keep(name, cube := make(*arguments))
+        return cube
 
     def load(self, node: Node) -> xr.Dataset | None:
         cube = self.read(node.name)
