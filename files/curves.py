@@ -124,6 +124,8 @@ def make_curves(
         recipe = _recipe(key, settings[key], [name.upper() for name in selected], discounting, blame)
         with blame("curves", key, "table" if pasted else "quotes"):
             curves.append((recipe, make_instruments(recipe, selected, around)))
+        unused = selected.keys() - {each.quote for each in curves[-1][1]}
+        quotes.expire(unused if around.past.rolled_from is None else unused & quotes.expired)
     with blame("curves"):
         return define_curves(curves, around)
 

@@ -1,7 +1,7 @@
 """What the trades of a group share: product, indices, currencies, curves, model and options."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -91,7 +91,8 @@ def empty_group(kind: str, shared: Mapping[str, str], setting: Setting, labels: 
         with blaming("index"):
             index = setting.conventions.index(required(shared, "index"))
             currencies = [index.currency]
-    currency = labels["currency"] = shared.get("currency", index.currency).upper()
+    standard, currency = index, shared.get("currency", index.currency).upper()
+    labels["currency"] = currency
     others = {}
     for column in (name for name in _OTHER_INDICES if name in shared):
         with blaming(column):
@@ -118,7 +119,13 @@ def empty_group(kind: str, shared: Mapping[str, str], setting: Setting, labels: 
     if fault := option_fault(options):
         raise TermError(*fault)
     index, terms = _overridden(index, kind, shared, setting.conventions), np.empty(0, dtype=[])
-    return Trades(kind, index, discount, setting.models.get(labels["model"]), terms, others, options, currency, foreign)
+    model = setting.models.get(labels["model"])
+    group = Trades(kind, index, discount, model, terms, others, options, currency, foreign)
+    if product.reads_swap_rates:
+        with suppress(ValueError):  # Without a curve of its own, the currency has the trade's.
+            discount = setting.discounting.of(standard.currency)
+        group = replace(group, standard=(standard, discount))
+    return group
 
 
 def discount_curves(

@@ -39,6 +39,7 @@ class Quotes:
         self.places: dict[str, str] = {}
         self.stale: dict[str, None] = {}
         """Quotes that a pattern would select, and that the files have in the week before `as_of` but not on it."""
+        self.expired: set[str] = set()
 
     def select(self, patterns: Sequence[str]) -> dict[str, float]:
         """Each pattern must select something."""
@@ -55,10 +56,21 @@ class Quotes:
 
     @property
     def notes(self) -> list[str]:
-        named = ", ".join(list(self.stale)[:5]) + (" and others" if len(self.stale) > 5 else "")
-        return [f"left out for lack of a value on {to_date(self.as_of)}, though quoted just before: {named}"] * bool(
-            named
-        )
+        causes = {
+            f"for lack of a value on {to_date(self.as_of)}, though quoted just before": list(self.stale),
+            "as expired": sorted(self.expired),
+        }
+        return [
+            f"left out {cause}: {', '.join(names[:5])}" + " and others" * (len(names) > 5)
+            for cause, names in causes.items()
+            if names
+        ]
+
+    def expire(self, names: Iterable[str]) -> None:
+        """Take selected quotes out of the market again, with a note."""
+        for name in names:
+            self.expired.add(name)
+            self.values.pop(name, None)
 
     def add(self, name: str, value: float) -> str:
         """A quote that the job states itself."""

@@ -66,6 +66,7 @@ class Portfolio:
             trades, rows = trades.take(sound), rows[sound]
         if product.complete:
             product.complete(trades)
+        self.notes += [note for note in product.remarks(trades) if note not in self.notes] if product.remarks else []
         shared = [tuple(sorted(each.items())) for each in (trades.others, trades.options, trades.foreign)]
         key = trades.type, trades.index, trades.discount, trades.currency, model, trades.legs, *shared
         self.groups.setdefault(key, []).append((trades, rows))

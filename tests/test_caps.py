@@ -25,7 +25,7 @@ def test_caps_and_floors_equal_quantlibs(level, vols):
     trades = [
         option(kind, start=start, end=end, rate=level + offset, side=side)
         for (kind, side), (start, end), offset in itertools.product(
-            (("cap", ""), ("floor", "payer")), spans, (-0.01, 0.01)
+            (("cap", ""), ("floor", "receiver")), spans, (-0.01, 0.01)
         )
     ]
     market = desk(quotes, fixings.itertuples(index=False))

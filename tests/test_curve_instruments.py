@@ -26,6 +26,7 @@ from support import AS_OF
 import rategraph
 
 TODAY, EXACT, FOLLOWING = date(AS_OF), ql.IterativeBootstrap(1e-14), ql.ModifiedFollowing
+EXPIRED = "OI_FUTURE/PRICE/USD/2025-02/XCME:SRA/3M"
 
 
 def quoted(pattern):
@@ -74,6 +75,18 @@ def test_futures_make_quantlibs_curves():
         euribor.append(ql.SwapRateHelper(rate, ql.Period(term), *fixed, *rest))
     assert gap(result, "USD-SOFR", bootstrap(sofr)) < 1e-11
     assert gap(result, "EUR-EURIBOR-3M", bootstrap(euribor)) < 1e-11
+
+
+def test_an_expired_future_is_left_out_with_a_note():
+    """Beside the same job on a feed that lacks it."""
+    swap = {"type": "swap", "index": "USD-SOFR", "side": "payer", "notional": 1e6, "start": "spot", "end": "2Y"}
+    scenarios = [{"name": "later", "roll": "1W"}, {"name": "up", "shifts": [{"quotes": "OI_FUTURE/*", "add": -0.1}]}]
+    clean, stale = (
+        job([swap | {"rate": 0.04}], ["USD-SOFR"], each, scenarios=scenarios) for each in ({}, {EXPIRED: 95})
+    )
+    for command, cube in ((rategraph.risk, "delta"), (rategraph.scenarios, "pnl")):
+        with pytest.warns(UserWarning, match=f"left out as expired: {EXPIRED}"):
+            assert command(stale)[cube].equals(command(clean)[cube])
 
 
 def test_the_euro_basis_is_the_difference_of_two_swap_rates():
@@ -199,7 +212,7 @@ def test_a_global_solve_names_the_quote_that_cannot_be_met(term):
         ({"EUR-ESTR": {"notional_reset": False}}, {}, "notional_reset: the curve has no CC_BASIS_SWAP quote"),
         ({"EUR-ESTR": {"quotes": "ZERO/YIELD*"}}, {}, "cannot be a spread over itself"),
         ({"EUR-ESTR": {"futures_sigma": 1.0}}, {}, "futures_sigma: '1.0' is not a decimal number from 0 to 0.25"),
-        ({"USD-SOFR": {}}, {"OI_FUTURE/PRICE/USD/2025-02/XCME:SRA/3M": 95.6}, "2025-02.* expired on 2025-02-18"),
+        ({"USD-SOFR": {"quotes": "OI*/2025-02/*"}}, {EXPIRED: 95.6}, "all of these quotes have expired by 2025-03-14"),
         ({"USD-SOFR": {}}, {"OI_FUTURE/PRICE/USD/2025-03/XCME:SRA/3M": 95.6}, "fixing of 2024-12-18 is missing"),
         ({"CHF-SARON": {}}, {"DISCOUNT/RATE/CHF/SARON/1Y": 99.6}, "which a discount factor cannot be"),
     ],

@@ -22,7 +22,7 @@ def make_instruments(recipe: Recipe, quotes: Iterable[str], around: Surroundings
     name = recipe.index.name
     made = [each for quote in sorted(quotes) if (each := make_instrument(quote, recipe, around))]
     if not made:
-        raise ValueError("the scenario rolls the date past all of these quotes")
+        raise ValueError(f"all of these quotes have expired by {to_date(around.past.as_of)}")
     dated = sorted(((each.pillar(name), each) for each in made), key=lambda pair: pair[0])
     for (day, one), (next_day, other) in pairwise(dated):
         if day == next_day and around.past.rolled_from is None:

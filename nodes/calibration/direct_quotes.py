@@ -8,7 +8,7 @@ from ..arrays import Days, Floats
 from ..curves.curve import Curve
 from ..curves.fx import Exchange
 from ..dates.day_counts import DAY_COUNTS, year_fraction
-from ..dates.days import to_date, years
+from ..dates.days import years
 from ..dates.indices import parse_choice
 from ..market import Market
 from .quote_terms import parse_day, parse_term
@@ -51,7 +51,7 @@ def _day(term: str, recipe: Recipe, as_of: int, roll: str = "following") -> Days
     if not _is_date(term):
         return recipe.index.calendar.adjust(parse_term(term, today).after(today), roll)
     if (day := parse_day(term)) <= as_of:
-        raise ExpiredError(f"{to_date(day)} is not after the valuation date; leave it out of the patterns")
+        raise ExpiredError
     return np.array([day])
 
 
@@ -119,7 +119,7 @@ def forward_points(quote: str, fields: Fields, recipe: Recipe, around: Surroundi
     elif not _is_date(term):
         end = replace(recipe.index, value_calendar=pair.calendar).maturity(start, parse_term(term, start))
     elif (end := np.array([parse_day(term)])) <= start:
-        raise ExpiredError(f"{term} is not after the spot date; leave it out of the patterns")
+        raise ExpiredError
     spot = np.prod([around.quotes[name] ** power for name, power in around.spot(fields["pair"]).route.items()])
     unit = pair.points * spot * (end - start).item() / 365 * (-1 if source == recipe.index.currency else 1)
     exchange = Exchange(fields["pair"], curves[source], curves[target])

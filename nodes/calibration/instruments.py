@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Days
 from ..dates.day_counts import year_fraction
-from ..dates.days import Tenor, to_date, years
+from ..dates.days import Tenor, years
 from ..dates.indices import Index
 from ..dates.schedules import Periods
 from ..errors import QuoteError
@@ -23,7 +23,7 @@ from .recipes import ExpiredError, Fields, Instrument, Recipe, Surroundings
 
 
 def make_instrument(quote: str, recipe: Recipe, around: Surroundings) -> Instrument | None:
-    """The instrument that a quote's name describes. None if a scenario has rolled the date past it."""
+    """The instrument that a quote's name describes. None if its date has passed."""
     index = recipe.index
     try:
         for pattern, make in _KINDS.items():
@@ -36,9 +36,9 @@ def make_instrument(quote: str, recipe: Recipe, around: Surroundings) -> Instrum
                 return make(quote, fields, recipe, around)
         kinds = ", ".join(pattern.split("/")[0] for pattern in _KINDS)
         raise ValueError(f"its name has the form of no curve instrument ({kinds})")
+    except ExpiredError:
+        return None
     except ValueError as error:
-        if isinstance(error, ExpiredError) and around.past.rolled_from is not None:
-            return None
         raise QuoteError(f"{quote} cannot be used: {error}", (quote,)) from None
 
 
@@ -89,13 +89,13 @@ def _future(quote: str, fields: Fields, recipe: Recipe, around: Surroundings) ->
     start, end = reference_period(index, np.array([parse_day(fields["month"] + "-01")]), months)
     leg = futures_leg(Periods(np.zeros(1, dtype=np.int64), start, end), index, months == 1, recipe.options, past)
     if not is_trading(index, start, end, past.as_of).item():
-        raise ExpiredError(f"it expired on {to_date(leg.fixing[0])}; leave it out of the patterns")
+        raise ExpiredError
     if not is_overnight:
         # While it trades its price is a forward, even if the day's fixing is given.
         leg = futures_leg(leg.periods, index, False, recipe.options, replace(past, fixings={}))
     flows = require_flows([leg])
     if not (leg.flows.days_read(index.name) > past.as_of).any():
-        raise ExpiredError("all of its fixings are known; leave it out of the patterns")
+        raise ExpiredError  # All of its fixings are known.
     return Instrument(quote=quote, floating=flows, level=100.0, unit=-100.0, fixing_days=70 * is_overnight)
 
 

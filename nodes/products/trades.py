@@ -58,6 +58,8 @@ class Trades:
     """The discount curve of each further currency in which they pay."""
     legs: tuple[LegStyle, ...] = ()
     """The conventions of each leg, for trades that are given leg by leg."""
+    standard: tuple[Index, str] | None = None
+    """For a product that `reads_swap_rates`: the index without the trades' overrides, and its own discount curve."""
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -149,6 +151,10 @@ class Product:
     """The product's conventions, from its index and the further ones, where they are not those of a swap."""
     complete: Callable[[Trades], None] | None = None
     """Fills in, in place, the terms that follow from others. It runs after `faults`, on sound trades."""
+    remarks: Callable[[Trades], Iterator[str]] | None = None
+    """What the run should note once, of terms that are allowed and have no effect."""
+    reads_swap_rates: bool = False
+    """Whether it reads published swap rates, which no term of a trade can alter."""
     cross_currency: bool = False
     """Whether it pays in the two currencies of its option `pair`, or else of its two indices."""
 

@@ -16,13 +16,16 @@ from ...market import Need, part_name
 from ...volatility.caplets import CapletVols
 from ...volatility.fx import FxVols, pair_name
 from ...volatility.swaptions import SwaptionVols
-from ..linear.swaps import SWAP_TERMS, swap_faults, swap_periods
+from ..linear.swaps import SWAP_CONVENTIONS, SWAP_TERMS, swap_faults, swap_periods
 from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
 from .coupons import NO_RATE, Coupons, Formulas, Observations
 from .rates import RateBook, cms_name
 
 _NATURAL_LAG = 5
 """The longest payment lag, in business days, that gets no convexity adjustment."""
+
+_UNSTATED = -1
+"""The `float_frequency` of a trade that states none, since a cap's usual period is not that of its index's swap."""
 
 _TERMS = (
     *(term for term in SWAP_TERMS if term.name not in ("side", "rate")),
@@ -43,8 +46,20 @@ def caplet_months(index: Index) -> int:
     return 3 if index.is_overnight else index.tenor.months
 
 
+def _first_index(trades: Trades) -> Index:
+    """A trade's conventions shape its coupons, and not the rates that those read."""
+    return trades.standard[0] if trades.standard else trades.index
+
+
 def _second_index(trades: Trades) -> Index:
-    return trades.others.get("other_index", trades.index)
+    return trades.others.get("other_index", _first_index(trades))
+
+
+def _swap_discount(trades: Trades) -> str:
+    """The curve behind a swap rate is that of its currency, whatever discounts the trade."""
+    if trades.currency != trades.index.currency:
+        return trades.index.currency
+    return trades.standard[1] if trades.standard else trades.discount
 
 
 class Maker:
@@ -52,12 +67,13 @@ class Maker:
 
     def __init__(self, trades: Trades, past: Past, own_period: Callable[[Index], int]) -> None:
         index = trades.index
-        self.trades, self.past = trades, past
+        self.trades, self.past, self.index = trades, past, _first_index(trades)
         self.quanto = trades.currency != index.currency
-        self.book = RateBook(index.currency if self.quanto else trades.discount, past)
+        self.book = RateBook(_swap_discount(trades), past)
         self.is_cms: Bools = trades["cms_tenor"] > 0
+        self.months = own_period(self.index) if index.float_frequency == _UNSTATED else index.float_frequency
         self.periods, self.pay, self.accrual = self.schedule(
-            np.where(self.is_cms, index.fixed_frequency, own_period(index)), self.is_cms, np.ones_like(self.is_cms)
+            np.where(self.is_cms, index.fixed_frequency, self.months), self.is_cms, np.ones_like(self.is_cms)
         )
 
     def __getitem__(self, term: str) -> np.ndarray:
@@ -93,7 +109,7 @@ class Maker:
 
     @cached_property
     def first(self) -> Ints:
-        return self.rates(self.trades.index, "cms_tenor", "in_arrears", np.ones(len(self.pay), dtype=np.bool_))
+        return self.rates(self.index, "cms_tenor", "in_arrears", np.ones(len(self.pay), dtype=np.bool_))
 
     @cached_property
     def second(self) -> Ints:
@@ -116,7 +132,8 @@ class Maker:
             (self["pay_at"] == 0) & (self["pay_date"] == NO_DATE) & ~self["in_arrears"] & ~self["other_in_arrears"]
         )
         if not index.is_overnight:
-            usual &= np.isin(self["coupon_period"], (0, index.tenor.months)) & (self["cms_tenor"] == 0)
+            months = np.where(self["coupon_period"] > 0, self["coupon_period"], self.months)
+            usual &= (months == index.tenor.months) & (self["cms_tenor"] == 0)
         return usual & (index.payment_lag <= _NATURAL_LAG and _second_index(self.trades).tenor == index.tenor)
 
     def leg(self, name: str, sign: np.ndarray, **terms: object) -> Formulas:
@@ -143,8 +160,21 @@ class Maker:
         return replace(coupons, notes=Notes(early) | coupons.notes)
 
 
-def _faults(own: Callable[[Trades], Iterator[Fault]], trades: Trades) -> Iterator[Fault]:
+def _convention_faults(trades: Trades, has_fixed_leg: bool) -> Iterator[Fault]:
+    """A convention that no leg follows may only repeat the index's."""
+    index, usual, is_cms = trades.index, _first_index(trades), trades["cms_tenor"] > 0
+    for kind, term in (("frequency", "coupon_period"), ("day_count", "coupon_day_count")):
+        fixed, floating = (
+            getattr(index, name) not in (getattr(usual, name), _UNSTATED) for name in (f"fixed_{kind}", f"float_{kind}")
+        )
+        yield is_cms & floating, f"float_{kind}", f"CMS coupons follow fixed_{kind}"
+        yield ~is_cms & (fixed and not has_fixed_leg), f"fixed_{kind}", f"these coupons follow float_{kind}"
+        yield np.where(is_cms, fixed, floating) & (trades[term] > 0), term, f"give either this or the leg's {kind}"
+
+
+def _faults(own: Callable[[Trades], Iterator[Fault]], has_fixed_leg: bool, trades: Trades) -> Iterator[Fault]:
     yield from swap_faults(trades)
+    yield from _convention_faults(trades, has_fixed_leg)
     index, second, every = trades.index, _second_index(trades), np.ones(len(trades), dtype=np.bool_)
     for term in ("correlation", "fx_correlation"):
         yield np.abs(trades[term]) > 1, term, "it must lie between -1 and 1"
@@ -188,14 +218,14 @@ def _needs(trades: Trades, cutoff: int) -> Needs:
 
     need(part_name(Curve, trades.discount), live, start, paid)
     rates = (
-        (index, "cms_tenor", live),
+        (_first_index(trades), "cms_tenor", live),
         (_second_index(trades), "other_tenor", live & ~np.isnan(trades["correlation"])),
     )
     for of, tenor, chosen in rates:
         months, first = trades[tenor], of.fixing_calendar.advance(start, -max(of.spot_lag, of.fixing_lag) - 1)
         last = np.maximum(add_months(end, months + of.tenor.months, to_month_end=True) + 20 + 2 * of.payment_lag, paid)
         need(part_name(Curve, of.name), chosen, first, last)
-        need(part_name(Curve, index.currency if quanto else trades.discount), chosen & (months > 0), first, last)
+        need(part_name(Curve, _swap_discount(trades)), chosen & (months > 0), first, last)
         if getattr(trades.model, "reads_vols", True):
             need(part_name(CapletVols, of.name), chosen & (months == 0), first, end)
             need(part_name(SwaptionVols, of.name), chosen & (months > 0), first, end, months)
@@ -215,19 +245,19 @@ def coupon_product(
     terms: tuple[Term, ...],
     faults: Callable[[Trades], Iterator[Fault]],
     period: Callable[[Index], int] = caplet_months,
+    has_fixed_leg: bool = False,
 ) -> Product:
-    """`period` gives the usual months of a coupon on the index's own rate.
-
-    Frequencies and day counts are no conventions to override here, as they also define the swap behind a CMS rate.
-    """
+    """`period` gives the usual months of a coupon on the index's own rate."""
     return Product(
         tuple({term.name: term for term in (*_TERMS, *terms)}.values()),
-        ("calendar", "roll", "stub", "payment_lag"),
-        partial(_faults, faults),
+        SWAP_CONVENTIONS,
+        partial(_faults, faults, has_fixed_leg),
         _needs,
         partial(_resolve, make, period),
         Coupons,
         default_model="convexity",
         other_indices=("other_index",),
         quanto=True,
+        usual=lambda index, _: replace(index, float_frequency=_UNSTATED),
+        reads_swap_rates=True,
     )

@@ -79,7 +79,7 @@ def _digitals(bound: str, maker: Maker) -> Coupons:
 
 def _range_accruals(maker: Maker) -> Coupons:
     """Each calendar day of a period counts with the fixing of the last business day on or before it."""
-    index, periods, daily = maker.trades.index, maker.periods, maker["observation"] == 0
+    index, periods, daily = maker.index, maker.periods, maker["observation"] == 0
     coupon, day = ragged(np.where(daily, periods.end - periods.start, 0))
     months = maker["cms_tenor"][coupon]
     day += periods.start[coupon]
@@ -137,20 +137,30 @@ def _on_cms(product: Product) -> Product:
     return replace(product, terms=terms)
 
 
+def _with_side(product: Product, usual: int) -> Product:
+    """A cap is a right to pay its strike, and a floor one to receive it. The other `side` might be meant as a sale."""
+
+    def remarks(trades: Trades) -> Iterator[str]:
+        if ((trades["side"] == -usual) & (trades["position"] == 1)).any():
+            yield f"side has no effect on a {trades.type}: it is bought unless its position is short"
+
+    return replace(product, remarks=remarks)
+
+
 _OPTION_TERMS = (*_HELD, _RATE, *_GEARINGS)
 _DIGITAL_TERMS = (*_HELD, _RATE, Term("payout", "rate"))
 _AS_IN_SWAPS = attrgetter("float_frequency")
 
-CAP = coupon_product(partial(_options, "cap", 1.0), _OPTION_TERMS, _two_rate_faults)
-FLOOR = coupon_product(partial(_options, "floor", -1.0), _OPTION_TERMS, _two_rate_faults)
-SWAP = coupon_product(_swaps, (_SIDE, _RATE, *_GEARINGS, *_LIMITS), _limit_faults, _AS_IN_SWAPS)
+CAP = _with_side(coupon_product(partial(_options, "cap", 1.0), _OPTION_TERMS, _two_rate_faults), 1)
+FLOOR = _with_side(coupon_product(partial(_options, "floor", -1.0), _OPTION_TERMS, _two_rate_faults), -1)
+SWAP = coupon_product(_swaps, (_SIDE, _RATE, *_GEARINGS, *_LIMITS), _limit_faults, _AS_IN_SWAPS, has_fixed_leg=True)
 
 PRODUCTS = {
     "cap": CAP,
     "floor": FLOOR,
-    "collar": coupon_product(_collars, (*_HELD, *_GEARINGS, *_LIMITS), _collar_faults),
-    "digital_cap": coupon_product(partial(_digitals, "low"), _DIGITAL_TERMS, _two_rate_faults),
-    "digital_floor": coupon_product(partial(_digitals, "high"), _DIGITAL_TERMS, _two_rate_faults),
+    "collar": _with_side(coupon_product(_collars, (*_HELD, *_GEARINGS, *_LIMITS), _collar_faults), 1),
+    "digital_cap": _with_side(coupon_product(partial(_digitals, "low"), _DIGITAL_TERMS, _two_rate_faults), 1),
+    "digital_floor": _with_side(coupon_product(partial(_digitals, "high"), _DIGITAL_TERMS, _two_rate_faults), -1),
     "structured_leg": coupon_product(_legs, (POSITION, *_GEARINGS, *_LIMITS), _limit_faults, _AS_IN_SWAPS),
     "structured_swap": SWAP,
     "range_accrual": coupon_product(_range_accruals, (POSITION, _RATE, *_RANGE), _range_faults),
