@@ -150,10 +150,13 @@ def _delimiter(lines: list[str]) -> str:
     """The one that most lines hold equally often. A comma yields to any other that does as well: it may be decimal."""
     unquoted = [re.sub(r'"[^"]*"', "_", line) for line in lines]
 
-    def agreement(delimiter: str) -> int:
-        return max(Counter(filter(None, (line.count(delimiter) for line in unquoted))).values(), default=0)
+    def agreement(delimiter: str, lines: list[str] = unquoted) -> int:
+        return max(Counter(filter(None, (line.count(delimiter) for line in lines))).values(), default=0)
 
-    best = max(reversed(_DELIMITERS), key=agreement)
+    best, other = (max(reversed(each), key=agreement) for each in (_DELIMITERS, _DELIMITERS[1:]))
+    not_decimal = agreement(",", [re.sub(r"\d,\d", "_", line) for line in unquoted])
+    if best == "," and 2 * agreement(other) > agreement(",") and agreement(other) > not_decimal:
+        best = other
     spaced = sum(len(line.split()) > 1 for line in unquoted)
     return best if 2 * sum(best in line for line in unquoted) >= spaced else " "
 

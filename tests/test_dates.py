@@ -28,6 +28,7 @@ def fixed_dates(as_of=datetime.date(2005, 1, 4), **terms):
         ("TARGET", ql.TARGET()),
         ("US-SOFR", ql.UnitedStates(ql.UnitedStates.SOFR)),
         ("ZURICH", ql.Switzerland()),
+        ("US-SETTLEMENT", ql.UnitedStates(ql.UnitedStates.Settlement)),
         ("TOKYO", ql.Japan()),
         ("LONDON", ql.UnitedKingdom()),
         ("USNY", ql.UnitedStates(ql.UnitedStates.FederalReserve)),

@@ -108,9 +108,7 @@ def _built_in(name: str) -> Calendar:
         return Calendar.closed_on(())
     if name == "ZURICH":
         return Calendar.closed_on(to_day(day) for year in _YEARS for day in _zurich(year))
-    if (
-        name == "US-SETTLEMENT"
-    ):  # It closes on the Friday before a Saturday's holiday, when the Federal Reserve is open.
+    if name == "US-SETTLEMENT":  # Unlike the Federal Reserve, it moves a Saturday's holiday to the Friday.
         days = (datetime.date(year, *day) for year in _YEARS for day in ((1, 1), (6, 19), (7, 4), (11, 11), (12, 25)))
         saturdays = (day for day in days if day.weekday() == 5 and (day.month != 6 or day.year > 2021))
         return _built_in("USNY") | Calendar.closed_on(to_day(day) - 1 for day in saturdays)
