@@ -15,6 +15,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError
 
 from ..nodes.errors import InputError, QuoteError
 from .cells import Formats
+from .credit import CreditKeys
 from .curves import CurveKeys
 from .historical import Historical
 from .history_settings import HistorySettings
@@ -26,7 +27,7 @@ from .tables import Source, read_text
 from .vols import VolKeys
 
 
-class Job(ModelKeys, VolKeys, CurveKeys):
+class Job(ModelKeys, CreditKeys, VolKeys, CurveKeys):
     """Its fields, with those of its bases, are the keys of a job file. Each command says which of them it needs."""
 
     as_of: Date | None = None

@@ -14,6 +14,7 @@ from ..nodes.market import Part
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Past
 from .conventions import find_indices, read_pairs
+from .credit import define_credit
 from .curves import make_curves, read_discounting
 from .groups import Setting
 from .job import Job, JobFile
@@ -72,4 +73,5 @@ def define_market(job: Job, setting: Setting, quotes: Quotes, past: Past) -> Mar
                 spot(pair)
         parts: dict[str, Part] = {part.name: part for part in (*curves, *spots.values())}
         parts |= {part.name: part for part in define_vols(job, setting, parts, quotes, past, blame)}
+        parts |= {part.name: part for part in define_credit(job, setting, parts, quotes, blame)}
     return MarketData(past, parts, dict(quotes.values))
