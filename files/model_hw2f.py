@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..nodes.models.hw2f import Hw2f
-from .model_kind import ModelSettings
+from .model_pde import PdeModelSettings
 from .settings import Number
 
 
@@ -26,8 +26,8 @@ _Sigma = Annotated[Number, Field(ge=0, le=0.25)]
 _Sigmas = Annotated[tuple[_Sigma, _Sigma], BeforeValidator(_two)]
 
 
-class Hw2fSettings(ModelSettings):
-    engines: ClassVar[tuple[str, ...]] = ("grid", "monte-carlo")
+class Hw2fSettings(PdeModelSettings):
+    engines: ClassVar[tuple[str, ...]] = ("grid", "pde", "monte-carlo")
 
     kind: Literal["hw2f"] = "hw2f"
     mean_reversions: Annotated[tuple[_Reversion, _Reversion], BeforeValidator(_two)] = Hw2f.mean_reversions

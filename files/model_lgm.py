@@ -6,12 +6,13 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from ..nodes.models.lgm import Lgm
-from .model_kind import ModelSettings
+from .model_pde import PdeModelSettings
 from .settings import Number
 
 
-class LgmSettings(ModelSettings):
-    engines: ClassVar[tuple[str, ...]] = ("grid", "monte-carlo")
+class LgmSettings(PdeModelSettings):
+    engines: ClassVar[tuple[str, ...]] = ("grid", "pde", "monte-carlo")
+    grid_axes: ClassVar[int] = 1
 
     kind: Literal["lgm"] = "lgm"
     mean_reversion: Number = Field(default=Lgm.mean_reversion, ge=-1, le=1)

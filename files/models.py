@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, StrictBool, Validat
 from ..nodes.errors import suggest
 from ..nodes.models.model import Sampling
 from .limits import MOST_PATHS
+from .model_cheyette import CheyetteSettings
 from .model_convexity import ConvexitySettings
 from .model_hw2f import Hw2fSettings
 from .model_hybrid import HYBRID_KINDS
@@ -19,6 +20,7 @@ from .settings import Count, Number, Section, faults
 KINDS: dict[str, type[ModelSettings]] = {
     "lgm": LgmSettings,
     "hw2f": Hw2fSettings,
+    "cheyette": CheyetteSettings,
     "convexity": ConvexitySettings,
     **HYBRID_KINDS,
 }

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from .pde import Pde
+
 MONTE_CARLO = "monte-carlo"
 
 
@@ -28,9 +30,10 @@ class Sampling:
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """The reader of the job fills in both fields."""
+    """The reader of the job fills in these fields."""
 
     engine: str | None = None
     """None for each product's usual engine."""
     sampling: Sampling = Sampling()
     """It enters the key of a block only if the block's engine simulates."""
+    pde: Pde = Pde()

@@ -1,5 +1,6 @@
-"""Finite differences and other grids for the Gaussian and Cheyette models."""
+"""Finite differences for the Gaussian and Cheyette models."""
 
 from ..engine import Engine, Route
+from .routes import ROUTES
 
-ENGINES: dict[Route, Engine] = {}
+ENGINES: dict[Route, Engine] = {**ROUTES}

@@ -1,0 +1,205 @@
+"""The models as the finite-difference engine sees them: an equation on a grid that widens with the state.
+
+Values are deflated, so no equation has a discount term. The grid is in standard deviations of the state, and is thus
+as fine on the first date as on the last. In those units the state reverts to zero, and time counts as the growth in
+the logarithm of its variance. Each variance has a share of the first one added, so that the grid has a width today.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from ...arrays import Floats, Ints, offsets, ragged
+from ...jit import kernel
+from ...models.cheyette import LocalVol, vol_multiple
+from .schemes import CROSS, DIFFUSION_X, DIFFUSION_Y, DRIFT_X, DRIFT_Y, WORK_ROWS, step
+
+HEAD_START = 0.25
+_TINY = 1e-40
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """The steps in time. Interval j ends on date j, and a step runs between two shares of its interval."""
+
+    interval: Ints
+    shares: Floats
+    """[start or end, step]"""
+    theta: Floats
+    first_step: Ints
+    """[date + 1]"""
+
+
+@lru_cache(maxsize=256)
+def timetable(counts: tuple[int, ...], theta: float, damped: int, forward: bool) -> Timetable:
+    """The first `damped` steps after each date are each taken as two implicit halves (Rannacher)."""
+    count = np.array(counts, dtype=np.int64)
+    halves = 2 * np.minimum(damped, count)
+    interval, place = ragged(count + halves // 2)
+    ends = place + np.arange(2)[:, None]
+    shares = (ends - np.minimum(ends, halves[interval]) / 2) / count[interval]
+    thetas = np.where(place < halves[interval], 1.0, theta)
+    if not forward:
+        order = np.lexsort((-place, interval))
+        shares, thetas = 1 - shares[::-1, order], thetas[order]
+    return Timetable(interval, shares, thetas, offsets(interval, len(counts)))
+
+
+class Dynamics(Protocol):
+    @property
+    def is_local(self) -> bool:
+        """Whether the second axis is the variance that a local vol has built up."""
+
+    @property
+    def is_certain(self) -> list[bool]:
+        """[date]: whether the state is still today's."""
+
+    def steps(self, times: Timetable) -> Floats:
+        """[step, 5]: theta, then what `advance` makes the coefficients from."""
+
+    def exponents(self, date: int, h: Floats) -> Floats:
+        """[3, term]: a deflated bond of loadings `h[term, factor]` is today's times exp(-[0] - [1] x - [2] y)."""
+
+
+def _padded(variance: Floats) -> Floats:
+    """With today in front, and the head start."""
+    first = variance[np.argmax(variance.reshape(len(variance), -1).any(axis=1))]
+    return np.asarray(np.concatenate([0 * variance[:1], variance]) + HEAD_START * first)
+
+
+def _even_in_logarithm(growth: Floats, shares: Floats) -> Floats:
+    """The share of an interval's variance that has accrued at a share of its logarithmic `growth`."""
+    safe = np.maximum(growth, _TINY)
+    return np.asarray(np.expm1(shares * safe) / np.expm1(safe))
+
+
+class Gaussian:
+    """One or two driftless factors, of which only the covariance on the dates matters.
+
+    The axes are uncorrelated, and turn so that the first lies along the bond that matters most on each date. The second
+    then needs few points, and the cross term stays small at any correlation.
+    """
+
+    is_local = False
+
+    def __init__(self, covariance: Floats, leading: Floats) -> None:
+        """`covariance` is [date, factor, factor], and `leading` holds that bond's loadings: [date, factor]."""
+        self.covariance, self.factors = covariance, covariance.shape[1]
+        self.is_certain = (~covariance.any(axis=(1, 2))).tolist()
+        padded = np.zeros((len(covariance) + 1, 2, 2))
+        padded[:, : self.factors, : self.factors] = _padded(covariance)
+        self._padded = padded * (1 + 1e-10 * np.eye(2)) + _TINY * np.eye(2)
+        first, slope, rest = _regression(self._padded[1:])
+        roots = np.zeros((len(covariance), 2, 2))
+        roots[:, 0, 0], roots[:, 1, 0], roots[:, 1, 1] = np.sqrt(first), slope * np.sqrt(first), np.sqrt(rest)
+        self._angle = np.zeros(len(padded))
+        if self.factors == 2:
+            along = (leading[:, :, None] * roots).sum(axis=1)
+            angle = np.unwrap(np.arctan2(along[:, 1], along[:, 0]), period=np.pi)
+            self._angle = np.append(angle[0], angle)
+            cos, sin = np.cos(angle)[:, None], np.sin(angle)[:, None]
+            roots = np.stack([roots[..., 0] * cos + roots[..., 1] * sin, roots[..., 1] * cos - roots[..., 0] * sin], 2)
+        self._axes = np.where(np.array(self.is_certain)[:, None, None], 0.0, roots)
+
+    def steps(self, times: Timetable) -> Floats:
+        first, _, rest = _regression(self._padded)
+        growth = np.diff(np.log(first * rest)) / self.factors
+        interval = times.interval
+        accrued = _even_in_logarithm(growth[interval], times.shares)[..., None, None]
+        first, slope, rest = _regression(self._padded[interval] + accrued * np.diff(self._padded, axis=0)[interval])
+        xx, yy = (np.maximum(np.log(each[1] / each[0]), 0.0) for each in (first, rest))
+        xy = (slope[1] - slope[0]) * ((first / rest) ** 0.25).prod(axis=0)
+        turn = np.diff(self._angle)[interval]
+        twice = 2 * self._angle[interval] + turn * times.shares.sum(axis=0)
+        spin = xy / 2 + turn * (times.shares[1] - times.shares[0])
+        mean, gap, cos, sin = (xx + yy) / 2, (xx - yy) / 2, np.cos(twice), np.sin(twice)
+        gap, xy = gap * cos + xy * sin, xy * cos - gap * sin
+        return np.column_stack([times.theta, mean + gap, mean - gap, xy, spin])
+
+    def exponents(self, date: int, h: Floats) -> Floats:
+        return _gaussian_exponents(h, self.covariance[date], self._axes[date])
+
+
+def _regression(covariance: Floats) -> tuple[Floats, Floats, Floats]:
+    """The first factor's variance, the slope of the second on it, and the variance that is left."""
+    slope = covariance[..., 0, 1] / covariance[..., 0, 0]
+    return covariance[..., 0, 0], slope, covariance[..., 1, 1] - slope * covariance[..., 0, 1]
+
+
+@kernel
+def _gaussian_exponents(h: Floats, covariance: Floats, axes: Floats) -> Floats:
+    exponents = np.zeros((3, len(h)))
+    for term in range(len(h)):
+        for i in range(h.shape[1]):
+            exponents[1, term] += h[term, i] * axes[i, 0]
+            exponents[2, term] += h[term, i] * axes[i, 1]
+            for j in range(h.shape[1]):
+                exponents[0, term] += 0.5 * h[term, i] * covariance[i, j] * h[term, j]
+    return exponents
+
+
+class QuasiGaussian:
+    """Cheyette's model. The second axis is the excess of Z over its value without skew, as a share of that."""
+
+    is_local = True
+
+    def __init__(self, vol: LocalVol) -> None:
+        self.vol = vol
+        self.is_certain = (vol.variance == 0).tolist()
+        self._padded = _padded(vol.variance) + _TINY
+
+    def steps(self, times: Timetable) -> Floats:
+        interval, (start, end) = times.interval, times.shares
+        growth = np.log(self._padded[1:] / self._padded[:-1])[interval]
+        middle = (start + end) / 2
+        padded = self._padded[interval] * np.exp(growth * middle)
+        slope, h = self.vol.within(interval, _even_in_logarithm(growth, middle))
+        by_x = self.vol.skew[interval] * slope
+        constant, by_y = by_x * h * (padded - self._padded[0]), by_x * h * padded
+        return np.column_stack([times.theta, growth * (end - start), constant, by_x * np.sqrt(padded), by_y])
+
+    def exponents(self, date: int, h: Floats) -> Floats:
+        padded = 0.0 if self.is_certain[date] else self._padded[date + 1]
+        return _local_exponents(h, self.vol.variance[date], padded)
+
+
+@kernel
+def _local_exponents(h: Floats, variance: float, padded: float) -> Floats:
+    exponents = np.empty((3, len(h)))
+    for term in range(len(h)):
+        half_square = 0.5 * h[term, 0] * h[term, 0]
+        exponents[0, term], exponents[2, term] = half_square * variance, half_square * padded
+        exponents[1, term] = h[term, 0] * np.sqrt(padded)
+    return exponents
+
+
+@kernel
+def advance(
+    values: Floats, steps: Floats, is_local: bool, x: Floats, y: Floats, weights: Floats, forward: bool
+) -> None:
+    """Move `values[row, node]` through some `Dynamics.steps`: values from the last step, densities from the first."""
+    width = len(x)
+    coefficients, work = np.zeros((5, values.shape[1])), np.empty((WORK_ROWS, values.shape[1]))
+    for count in range(len(steps)):
+        own = steps[count if forward else len(steps) - 1 - count]
+        for j in range(len(y)):
+            line = slice(j * width, (j + 1) * width)
+            diffusion_x, drift_x = coefficients[DIFFUSION_X, line], coefficients[DRIFT_X, line]
+            diffusion_y, drift_y = coefficients[DIFFUSION_Y, line], coefficients[DRIFT_Y, line]
+            if is_local:
+                length, level, by_x, excess = own[1], own[2] + own[4] * y[j], own[3], y[j]
+                for i in range(width):
+                    squared = vol_multiple(level + by_x * x[i]) ** 2
+                    diffusion_x[i], drift_x[i] = 0.5 * length * squared, -0.5 * length * x[i]
+                    drift_y[i] = length * (squared - 1.0 - excess)
+            else:
+                xx, yy, xy, spin, height = own[1], own[2], own[3], own[4], y[j]
+                for i in range(width):
+                    diffusion_x[i], drift_x[i] = 0.5 * xx, (spin - 0.5 * xy) * height - 0.5 * xx * x[i]
+                    diffusion_y[i], drift_y[i] = 0.5 * yy, -(spin + 0.5 * xy) * x[i] - 0.5 * yy * height
+                # An edge has no diffusion across it, and would not be stable with a cross term.
+                if 0 < j < len(y) - 1:
+                    coefficients[CROSS, line][1:-1].fill(xy)
+        step(values, coefficients, weights, width, own[0], forward, work)

@@ -1,0 +1,160 @@
+"""A model on a mesh, with what a product does there: value bonds, step between dates, and take the better choice."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ...arrays import Floats
+from ...jit import kernel
+from ...models.pde import Pde
+from ..rollback import best_choice
+from .axes import Mesh, concentrated
+from .dynamics import HEAD_START, Dynamics, advance, timetable
+
+SPREAD_POINTS = 49
+"""The fewest on the second axis of two factors, where a coupon reads the spread of two rates."""
+
+_SHARES = 8
+"""An interval takes so many eighths of the steps of the first."""
+_SECOND_WIDTH = 0.75
+"""Of the width of the first axis."""
+_LOCAL_WIDTH = 2.0
+"""A local vol fattens one tail, so its grid is so much wider."""
+_VARIANCE_WIDTH = 2.0
+"""The logarithm of the greatest variance on its axis, as a multiple of that without skew."""
+
+
+@lru_cache(maxsize=64)
+def _axes(pde: Pde, factors: int, is_local: bool) -> tuple[Floats, Floats]:
+    width = pde.width * (_LOCAL_WIDTH if is_local else 1.0)
+    x = concentrated(-width, width, pde.points, pde.concentrate_at, pde.concentration)
+    if is_local:
+        return x, np.expm1(_VARIANCE_WIDTH * (np.arange(pde.second_points) / (pde.second_points // 2) - 1))
+    width *= _SECOND_WIDTH
+    return x, concentrated(-width, width, pde.second_points, (0.0,), pde.concentration) if factors == 2 else np.zeros(1)
+
+
+@lru_cache(maxsize=64)
+def _mesh(pde: Pde, factors: int, is_local: bool, thinning: int, rate: float) -> Mesh:
+    x, y = _axes(pde, factors, is_local)
+    return Mesh.of(x[::thinning].copy(), y[::thinning].copy(), pde.boundary, rate)
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """A trade's mesh and its counts of steps. Neither depends on the market, so that Greeks are smooth."""
+
+    pde: Pde
+    mesh: Mesh
+    counts: tuple[int, ...]
+
+
+def resolutions(pde: Pde, clock: Floats, factors: int, is_local: bool, rate: float) -> tuple[Resolution, Resolution]:
+    """The stated one, and that with half the points and steps.
+
+    `clock[date]` is the variance under a constant vol, and `rate` is that of an `exponential` boundary.
+    """
+    padded = np.append(0.0, clock) + HEAD_START * (clock[np.argmax(clock > 0)] or 1.0)
+    share = np.ceil(_SHARES * np.sqrt(np.diff(np.log(padded)) / math.log1p(1 / HEAD_START)) - 1e-9)
+    coarse = np.ceil(share * pde.steps / (2 * _SHARES)).astype(np.int64)
+    rate = rate if pde.boundary == "exponential" else 0.0
+    fine, half = (
+        Resolution(pde, _mesh(pde, factors, is_local, thinning, rate), tuple((2 // thinning * coarse).tolist()))
+        for thinning in (1, 2)
+    )
+    return fine, half
+
+
+def extrapolated(pde: Pde, fine: Floats, coarse: Floats) -> Floats:
+    """Richardson's rule for a scheme of second order, if the settings ask for it."""
+    return fine + (fine - coarse) / 3 if pde.extrapolate else fine
+
+
+class Lattice:
+    """Values are deflated, and are [node] or [row, node]."""
+
+    def __init__(self, dynamics: Dynamics, resolution: Resolution) -> None:
+        self.dynamics, self.resolution, self.mesh = dynamics, resolution, resolution.mesh
+        self.dates, self.nodes = len(resolution.counts), len(resolution.mesh.origin)
+        self._square = not dynamics.is_local and resolution.pde.second_points >= SPREAD_POINTS
+
+    def bonds(self, date: int, h: Floats, value: Floats) -> Floats:
+        """On a date, sums of the zero bonds of loadings `h[term, factor]` that are worth `value[row, term]` today."""
+        return _bond_sums(value, self.dynamics.exponents(date, h), self.mesh.x, self.mesh.y)
+
+    def better(self, date: int, one: Floats, other: Floats) -> Floats:
+        """The maximum of two rows, with its kink corrected so that the error does not depend on where that falls."""
+        if self.dynamics.is_certain[date]:
+            return np.maximum(one, other)
+        return _better(one, other, len(self.mesh.x))
+
+    def positive_part(self, date: int, excess: Floats) -> Floats:
+        """As `better` than zero. A spread of two rates may have its kink across the second axis instead."""
+        table = excess.reshape(len(self.mesh.y), -1)
+        j, i = len(table) // 2, table.shape[1] // 2
+        if j and abs(table[j + 1, i] - table[j - 1, i]) > 2 * abs(table[j, i + 1] - table[j, i - 1]) and self._square:
+            return _better(np.zeros(self.nodes), table.T.flatten(), len(table)).reshape(-1, len(table)).T.flatten()
+        return self.better(date, np.zeros(self.nodes), excess)
+
+    def indicator(self, date: int, excess: Floats, ramp: float) -> Floats:
+        """One where `excess` is positive, and else zero, as a ramp from `-ramp` to `ramp` with its kinks corrected."""
+        return (self.positive_part(date, excess + ramp) - self.positive_part(date, excess - ramp)) / (2 * ramp)
+
+    def roll_back(self, date: int, values: Floats) -> None:
+        """From a date to the one before, in place. Where the state is still today's, every node gets today's value."""
+        self._advance(self._backward_steps[date], values, False)
+        if date == 0 or self.dynamics.is_certain[date - 1]:
+            values[...] = (values * self.mesh.origin).sum(axis=-1, keepdims=True)
+
+    def roll_forward(self, date: int, masses: Floats) -> None:
+        """To a date from the one before, in place. Today's masses are `mesh.origin`."""
+        self._advance(self._forward_steps[date], masses, True)
+
+    def _advance(self, steps: Floats, values: Floats, forward: bool) -> None:
+        mesh = self.mesh
+        advance(values.reshape(-1, self.nodes), steps, self.dynamics.is_local, mesh.x, mesh.y, mesh.weights, forward)
+
+    @cached_property
+    def _backward_steps(self) -> Sequence[Floats]:
+        return self._steps(False)
+
+    @cached_property
+    def _forward_steps(self) -> Sequence[Floats]:
+        return self._steps(True)
+
+    def _steps(self, forward: bool) -> Sequence[Floats]:
+        pde = self.resolution.pde
+        times = timetable(self.resolution.counts, pde.theta, pde.rannacher_steps, forward)
+        steps, first = self.dynamics.steps(times), times.first_step.tolist()
+        return [steps[first[date] : first[date + 1]] for date in range(self.dates)]
+
+
+@kernel
+def _bond_sums(value: Floats, exponents: Floats, x: Floats, y: Floats) -> Floats:
+    sums, along = np.zeros((len(value), len(y) * len(x))), np.empty(len(x))
+    for term in range(value.shape[1]):
+        for i in range(len(x)):
+            along[i] = math.exp(-exponents[0, term] - exponents[1, term] * x[i])
+        for j in range(len(y)):
+            across = math.exp(-exponents[2, term] * y[j])
+            for row in range(len(value)):
+                weight, line = value[row, term] * across, sums[row, j * len(x) : (j + 1) * len(x)]
+                if weight != 0.0:
+                    for i in range(len(x)):
+                        line[i] += weight * along[i]
+    return sums
+
+
+@kernel
+def _better(one: Floats, other: Floats, width: int) -> Floats:
+    best, choices = np.empty(len(one)), np.empty((2, width))
+    for first in range(0, len(one), width):
+        for i in range(width):
+            choices[0, i], choices[1, i] = one[first + i], other[first + i]
+        line = best_choice(choices)
+        for i in range(width):
+            best[first + i] = line[i]
+    return best
