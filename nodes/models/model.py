@@ -1,6 +1,6 @@
 """What the parameters of every model with a choice of engines have in common."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from .pde import Pde
@@ -36,4 +36,4 @@ class Model:
     """None for each product's usual engine."""
     sampling: Sampling = Sampling()
     """It enters the key of a block only if the block's engine simulates."""
-    pde: Pde = Pde()
+    pde: Pde = field(default_factory=Pde)

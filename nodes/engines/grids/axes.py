@@ -20,7 +20,8 @@ def concentrated(low: float, high: float, count: int, centres: Sequence[float], 
     """
 
     def density(x: Floats) -> Floats:
-        return np.sqrt((1 / (1 + (concentration * (x[..., None] - np.array(centres))) ** 2)).sum(axis=-1))
+        distance = concentration * (x[..., None] - np.array(centres))
+        return np.asarray(np.sqrt((1 / (1 + distance**2)).sum(axis=-1)))
 
     def mass(start: Floats, end: Floats) -> Floats:
         half = (end - start) / 2

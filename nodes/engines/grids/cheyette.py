@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from ...arrays import Bools, Floats, offsets
+from ...arrays import Floats, offsets
 from ...calibration.skew_report import skew_report
 from ...calibration.skews import Targets, has_skew, market_targets
-from ...dates.days import to_date, years
+from ...dates.days import years
 from ...market import part_name
 from ...models.cheyette import Cheyette, Pieces
 from ...models.gaussian import decay_integral
@@ -18,12 +18,12 @@ from ...products.callables.strikes import struck
 from ...products.callables.terms import BondTerms
 from ...products.options.swaptions import Exercises, Swaptions, Underlying
 from ...products.trades import Notes
-from ...volatility.formulas import bachelier, implied_bachelier
 from ...volatility.swaptions import SwaptionVols
 from ..engine import Engine, Request, Valuation
 from .engine import centre_of, exponential_rate
 from .lattice import resolutions
 from .local_fit import Basket, Swap
+
 
 @dataclass(frozen=True)
 class _Swaptions:
@@ -48,7 +48,12 @@ def _swaptions(request: Request) -> tuple[str, _Swaptions]:
         following = np.searchsorted(exercises.trade, exercises.trade, side="right")
     else:
         basket = options.basket
-        index, exercises, swap, terms = basket.index, basket.exercises, struck(options, basket, market, wanted), basket.terms
+        index, exercises, swap, terms = (
+            basket.index,
+            basket.exercises,
+            struck(options, basket, market, wanted),
+            basket.terms,
+        )
         following = np.arange(len(exercises.trade)) + 1
     first = offsets(terms.owner, len(following))
     annuity, floating = (terms.value(market, wanted[exercises.trade], source) for source in (0, 1))
@@ -110,7 +115,9 @@ def calibrate(request: Request) -> xr.Dataset:
         return xr.Dataset(variables)
     found = targets.of(0, slice(None))
     report, notes = skew_report(vols, exercises, swaptions.swap, found, prices, pieces[:, :, 0], model.skew is None)
-    return report.assign(variables).assign_attrs(failures=sorted(notes.failures.items()), warnings=sorted(notes.warnings.items()))
+    return report.assign(variables).assign_attrs(
+        failures=sorted(notes.failures.items()), warnings=sorted(notes.warnings.items())
+    )
 
 
 def _fit_trade(
@@ -125,7 +132,10 @@ def _fit_trade(
     date_h, (start, end, pay) = (model.hull_white.h(each, times.max()) for each in (time, times))
     centre = centre_of((model.mean_reversion,), time, date_h[:, None])
     h = (start + (pay - end) - centre)[:, None]
-    clock, rate = decay_integral(-2 * model.mean_reversion, time), exponential_rate(model.mean_reversion, time, times.max())
+    clock, rate = (
+        decay_integral(-2 * model.mean_reversion, time),
+        exponential_rate(model.mean_reversion, time, times.max()),
+    )
     grids, done = resolutions(model.pde, clock, 1, True, rate), dict[bytes, int]()
     for scenario in np.flatnonzero(request.wanted[trade]).tolist():
         annuity, floating = swaptions.annuity[every, scenario], swaptions.floating[every, scenario]

@@ -66,7 +66,11 @@ class Claims:
 
 
 def claims_of(options: Swaptions | Callables, market: Market, wanted: Bools) -> Claims:
-    return _of_swaptions(options, market, wanted) if isinstance(options, Swaptions) else _of_callables(options, market, wanted)
+    return (
+        _of_swaptions(options, market, wanted)
+        if isinstance(options, Swaptions)
+        else _of_callables(options, market, wanted)
+    )
 
 
 def _of_swaptions(options: Swaptions, market: Market, wanted: Bools) -> Claims:
@@ -115,4 +119,6 @@ def _structured(options: Callables, market: Market) -> Structured:
         low += len(table.fixing)
     terms, owners = BondTerms.of(sources), len(formulas.pay) + 2 * (low + 1)
     value = terms.value(market, np.ones((owners, market.scenarios), dtype=np.bool_))
-    return Structured(payoffs, Sums.of(terms, owners, value), coupons.of_rates("value", 0.0) + coupons.of_rates("known", 0.0))
+    return Structured(
+        payoffs, Sums.of(terms, owners, value), coupons.of_rates("value", 0.0) + coupons.of_rates("known", 0.0)
+    )

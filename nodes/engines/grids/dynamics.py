@@ -82,12 +82,12 @@ class Gaussian:
     then needs few points, and the cross term stays small at any correlation.
     """
 
-    is_local = False
+    is_local: bool = False
 
     def __init__(self, covariance: Floats, leading: Floats) -> None:
         """`covariance` is [date, factor, factor], and `leading` holds that bond's loadings: [date, factor]."""
         self.covariance, self.factors = covariance, covariance.shape[1]
-        self.is_certain = (~covariance.any(axis=(1, 2))).tolist()
+        self.is_certain: list[bool] = [not each.any() for each in covariance]
         padded = np.zeros((len(covariance) + 1, 2, 2))
         padded[:, : self.factors, : self.factors] = _padded(covariance)
         self._padded = padded * (1 + 1e-10 * np.eye(2)) + _TINY * np.eye(2)
@@ -143,11 +143,11 @@ def _gaussian_exponents(h: Floats, covariance: Floats, axes: Floats) -> Floats:
 class QuasiGaussian:
     """Cheyette's model. The second axis is the excess of Z over its value without skew, as a share of that."""
 
-    is_local = True
+    is_local: bool = True
 
     def __init__(self, vol: LocalVol) -> None:
         self.vol = vol
-        self.is_certain = (vol.variance == 0).tolist()
+        self.is_certain: list[bool] = (vol.variance == 0).tolist()
         self._padded = _padded(vol.variance) + _TINY
 
     def steps(self, times: Timetable) -> Floats:

@@ -60,9 +60,15 @@ def exponential_rate(mean_reversion: float, time: Floats, horizon: float) -> flo
     return float((deviation * decay_integral(mean_reversion, horizon - time)).max() / 2)
 
 
-def value_on_grids(fit: Callable[[Request, xr.Dataset], Fitted], request: Request, cube: xr.Dataset | None) -> Valuation:
+def value_on_grids(
+    fit: Callable[[Request, xr.Dataset], Fitted], request: Request, cube: xr.Dataset | None
+) -> Valuation:
     assert cube is not None
-    fitted, claims, pde = fit(request, cube), claims_of(request.trades, request.market, request.wanted), request.model.pde
+    fitted, claims, pde = (
+        fit(request, cube),
+        claims_of(request.trades, request.market, request.wanted),
+        request.model.pde,
+    )
     count = len(request.wanted)
     results, bounds = np.zeros((3, *request.wanted.shape)), offsets(claims.exercises.trade, count).tolist()
     for trade in range(count):
@@ -81,8 +87,10 @@ def value_on_grids(fit: Callable[[Request, xr.Dataset], Fitted], request: Reques
     return Valuation(pv + claims.held, fitted.notes | Notes(warnings=warnings), measures)
 
 
-def _value_trade(request: Request, fitted: Fitted, claims: Claims, trade: int, induction: Induction, out: Floats) -> None:
-    """Fills `out[value, error or probability, scenario]`. Scenarios that the trade cannot tell apart are valued once."""
+def _value_trade(
+    request: Request, fitted: Fitted, claims: Claims, trade: int, induction: Induction, out: Floats
+) -> None:
+    """Fills `out[value, error or probability, scenario]`. Scenarios with the same inputs are valued once."""
     pde: Pde = request.model.pde
     if induction.has_spreads and len(fitted.mean_reversions) == 2:
         pde = replace(pde, second_points=max(pde.second_points, SPREAD_POINTS))
@@ -104,7 +112,9 @@ def _value_trade(request: Request, fitted: Fitted, claims: Claims, trade: int, i
             lattice = Lattice(dynamics, grid)
             own[:2], decisions = induction.roll_back(lattice, h, value)
             if request.in_full and pde.densities:
-                own[2] = exercise_probabilities(lattice, decisions, 0 * date_h - centre, 1e-8 * claims.notional[trade]).sum()
+                own[2] = exercise_probabilities(
+                    lattice, decisions, 0 * date_h - centre, 1e-8 * claims.notional[trade]
+                ).sum()
             if not (pde.extrapolate or request.in_full):
                 break
         best = extrapolated(pde, *found)

@@ -114,7 +114,9 @@ class Induction:
             accounts = dict(zip(accounts, values, strict=True))
         return np.array([accounts.get(account, nothing)[0] for account in (_OPTION, _HELD)]), decisions
 
-    def _payments(self, lattice: Lattice, date: int, fixing: _Fixing, sums: Floats) -> Iterator[tuple[_Account, Floats]]:
+    def _payments(
+        self, lattice: Lattice, date: int, fixing: _Fixing, sums: Floats
+    ) -> Iterator[tuple[_Account, Floats]]:
         assert self.structured
         payoffs, known = self.structured.payoffs, self.structured.known
         options, nothing = payoffs.options, np.zeros(lattice.nodes)

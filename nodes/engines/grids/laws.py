@@ -32,10 +32,11 @@ class GaussianLaw:
     def _lengths(self, time: Floats) -> Floats:
         """How much of each piece lies before a time: [..., piece]. The first piece reaches into the past."""
         changes = self.factors.changes
-        return np.clip(time[..., None], np.append(-np.inf, changes), np.append(changes, np.inf)) - np.append(0.0, changes)
+        within = np.clip(time[..., None], np.append(-np.inf, changes), np.append(changes, np.inf))
+        return np.asarray(within - np.append(0.0, changes))
 
     def _decay(self, time: Floats) -> Floats:
-        return np.exp(-(self._lengths(time)[..., None] * self.factors.kappa).sum(axis=-2))
+        return np.asarray(np.exp(-(self._lengths(time)[..., None] * self.factors.kappa).sum(axis=-2)))
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,9 @@ class Basket:
         slope = np.array([(swap.at_the_money * swap.h[:, 0]).sum() for swap in self.swaps])
         variance = np.maximum.accumulate((level / slope) ** 2)
         vol = LocalVol(model.mean_reversion, time, h, variance, np.full(len(time), model.skew or 0.0))
-        vol = improved(vol, np.repeat(np.abs(slope * np.sqrt(variance))[:, None], 3, axis=1), targets, model.skew is None)
+        vol = improved(
+            vol, np.repeat(np.abs(slope * np.sqrt(variance))[:, None], 3, axis=1), targets, model.skew is None
+        )
         error = np.zeros(targets.deviation.shape)
         for count in range(sum(PASSES)):
             prices = self._prices(vol, self.grids[1])
@@ -76,5 +78,7 @@ class Basket:
         prices = np.empty(self._side.shape)
         for date, (swap, payoffs) in enumerate(zip(self.swaps, self._payoffs, strict=True)):
             lattice.roll_forward(date, masses)
-            prices[date] = [(masses * lattice.better(date, nothing, row)).sum() for row in lattice.bonds(date, swap.h, payoffs)]
+            prices[date] = [
+                (masses * lattice.better(date, nothing, row)).sum() for row in lattice.bonds(date, swap.h, payoffs)
+            ]
         return prices
