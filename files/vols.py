@@ -103,12 +103,13 @@ class SwaptionVolSettings(_RateVolSettings, PastedKeys):
 class CapVolSettings(_RateVolSettings):
     caplet_period: str | None = None
     best_fit: StrictBool = False
+    quoted_with_decay: StrictBool = False
 
     def define(self, index: Index, sources: _Sources) -> Part:
         name = part_name(CapletVols, index.name)
         if self.quotes is None:
-            if self.caplet_period is not None or self.best_fit:
-                raise ValueError("caplet_period and best_fit describe quoted caps, and have no meaning for a flat vol")
+            if self.caplet_period is not None or self.best_fit or self.quoted_with_decay:
+                raise ValueError("caplet_period, best_fit and quoted_with_decay describe quoted caps, not a flat vol")
             quote, shift = self._flat("CAPFLOOR", index, sources.quotes)
             return FlatCaplets(name, (quote,), shift)
         period = Tenor.parse(self.caplet_period) if self.caplet_period else Tenor(caplet_months(index))
@@ -116,7 +117,10 @@ class CapVolSettings(_RateVolSettings):
             raise ValueError(f"the caplet_period {period} is not a whole number of months")
         if self.caplet_period and not index.is_overnight and period != index.tenor:
             raise ValueError(f"the caplet_period of a term rate is its tenor, {index.tenor}")
-        caps, own = quoted_caps(index, sources.as_of, sources.quotes.select(self.quotes), self.shift, period.months)
+        if self.quoted_with_decay and not index.is_overnight:
+            raise ValueError("quoted_with_decay has no meaning for a term rate")
+        selected = sources.quotes.select(self.quotes)
+        caps, own = quoted_caps(index, sources.as_of, selected, self.shift, period.months, self.quoted_with_decay)
         return StrippedCaplets(name, own, caps, self.best_fit, sources.as_of, *sources.curves_of(index))
 
 

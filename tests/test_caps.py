@@ -10,7 +10,7 @@ import QuantLib as ql
 from option_support import EURIBOR, NORMAL, SHIFTED, SOFR, desk, flat, option, smiling, table, with_smiles
 from peers import quantlib_options as peer
 from peers.quantlib_desk import ACT360, ACT365, date, schedule
-from support import make_fixings, make_job, make_quotes, pv, quietly, read_csv
+from support import AS_OF, make_fixings, make_job, make_quotes, pv, quietly, read_csv
 
 import rategraph
 
@@ -117,9 +117,8 @@ def test_stripped_caplets_reprice_real_quotes(shared, tmp_path, feed, as_of, ind
     start, skipped = ("spot", 0) if index == SOFR else ("6M", 6)
     picked = [(2, 0.02), (7, 0.04), (20, 0.01)]
     rows = [option("cap", id=str(n), index=index, start=start, end=f"{12 * n - skipped}M", rate=k) for n, k in picked]
-    job = rategraph.Job(
-        trades=pd.DataFrame(rows), cap_vols={index: {"quotes": f"CAPFLOOR/RATE_NVOL/{pattern}"}}, **settings
-    )
+    vols = {"quotes": f"CAPFLOOR/RATE_NVOL/{pattern}", "quoted_with_decay": index == SOFR}
+    job = rategraph.Job(trades=pd.DataFrame(rows), cap_vols={index: vols}, **settings)
     found = rategraph.price(job, out=tmp_path).pv.values
     report = read_csv(tmp_path / "calibration.csv").query("instrument.str.startswith('CAPFLOOR')")
     assert len(report) >= 260
@@ -130,6 +129,21 @@ def test_stripped_caplets_reprice_real_quotes(shared, tmp_path, feed, as_of, ind
         name = f"CAPFLOOR/RATE_NVOL/{index[:3]}/{years}Y/{'1D' if index == SOFR else '6M'}/0/0/{strike}"
         expected = rategraph.price(job.replace(cap_vols={index: {"flat_normal": float(quotes[name])}})).pv.values[i]
         assert found[i] == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_quoted_overnight_vol_holds_until_the_last_fixing(tmp_path):
+    """QuantLib's Bachelier formula on the coupons' forwards."""
+    trade = option("cap", index=SOFR, start="spot", end="5Y", rate=0.04)
+    flows, vol = (
+        table(tmp_path, "cashflows", [trade], **smiling()),
+        with_smiles()["CAPFLOOR/RATE_NVOL/USD/5Y/1D/0/0/0.04"],
+    )
+    times = (pd.to_datetime(flows.fixing) - pd.Timestamp(AS_OF)).dt.days / 365
+    rates = [
+        ql.bachelierBlackFormula(ql.Option.Call, 0.04, f, vol * t**0.5)
+        for f, t in zip(flows.forward, times, strict=True)
+    ]
+    assert flows.pv.sum() == pytest.approx((flows.notional * flows.accrual * flows.discount) @ rates, abs=1e-5)
 
 
 def test_a_cap_at_the_money_reprices_alone_and_among_strikes():
@@ -168,6 +182,7 @@ def test_a_longer_cap_that_is_cheaper_is_refused_unless_a_best_fit_is_asked_for(
         (EURIBOR, {"quotes": "SWAPTION/*"}, "it is no cap vol"),
         (EURIBOR, {"quotes": "CAPFLOOR/*/EUR/*", "caplet_period": "3M"}, "is its tenor, 6M"),
         (SOFR, {"quotes": "CAPFLOOR/*/USD/*", "caplet_period": "2W"}, "not a whole number of months"),
+        (EURIBOR, {"quotes": "CAPFLOOR/*/EUR/*", "quoted_with_decay": True}, "no meaning for a term rate"),
         (SOFR, {"flat_normal": 94.3}, "basis points"),
     ],
 )
@@ -214,7 +229,8 @@ def test_shifted_lognormal_caps_of_a_stated_period_reprice_under_negative_rates(
     for years, vol in ((2, 0.3), (5, 0.28), (10, 0.25)):
         quotes |= {f"CAPFLOOR/RATE_SLNVOL/USD/{years}Y/1D/0/0/{k}": vol - k for k in (-0.005, 0.01)}
     trade = option("floor", index=SOFR, start="spot", end="10Y", rate=-0.005, coupon_period="6M")
-    found = pv(trade, quotes=quotes, cap_vols={SOFR: {"quotes": "CAPFLOOR/*", "caplet_period": "6M"}})
+    vols = {"quotes": "CAPFLOOR/*", "caplet_period": "6M", "quoted_with_decay": True}
+    found = pv(trade, quotes=quotes, cap_vols={SOFR: vols})
     assert found == pytest.approx(pv(trade, quotes=quotes, **flat({"flat_lognormal": 0.255, "shift": 0.02})), abs=1e-5)
 
 

@@ -103,10 +103,9 @@ def test_closed_forms_equal_the_guides_formulas(tmp_path):
     models = convexity(**{name: {"method": name} for name in methods}, plain={"mapping": "linear_plain"})
     span = {"start": "2035-03-19", "end": "2035-09-19", "rate": 0.045}
     trades = [option("cap", in_arrears=True, model=name, **span) for name in methods]
-    trades.append(
-        option("cms_cap", index=ESTR, cms_tenor="2Y", model="plain", payment_lag=0, **span | {"end": "2036-03-19"})
-    )
-    flows = table(tmp_path, "cashflows", trades, models=models, **flat({"flat_lognormal": 0.25}))
+    trades.append(option("cms_cap", index=ESTR, cms_tenor="2Y", model="plain", **span | {"end": "2036-03-19"}))
+    settings = flat({"flat_lognormal": 0.25}) | {"models": models, "indices": {ESTR: {"payment_lag": 0}}}
+    flows = table(tmp_path, "cashflows", trades, **settings)
     forward, variance = flows.forward[0], 0.25**2 * (ql.Date(17, 9, 2035) - ql.Date(14, 3, 2025)) / 365
     share = 1 - 1 / (1 + forward * 182 / 360)
     exact, first_order = (forward * (1 + share * each) for each in (np.expm1(variance), variance))
@@ -119,7 +118,9 @@ def test_closed_forms_equal_the_guides_formulas(tmp_path):
     ]
     assert list(flows.rate[1:4]) == pytest.approx(expected, rel=1e-10)
 
-    start, pay, end = (desk().discount(ESTR).discount(ql.Date(19, 3, year)) for year in (2035, 2036, 2037))
+    bond = option("bond", index=ESTR, notional=1, rate=0, start="spot")
+    bonds = [bond | {"end": f"{year}-03-19"} for year in (2035, 2036, 2037)]
+    start, pay, end = pv(*bonds, **settings)
     forward, variance = flows.forward[4], 0.25**2 * (ql.Date(15, 3, 2035) - ql.Date(14, 3, 2025)) / 365
     expected = forward * (1 + (1 - (start - end) / (forward * pay * 731 / 360)) * np.expm1(variance))
     assert flows.adjusted[4] == pytest.approx(expected, rel=1e-7)

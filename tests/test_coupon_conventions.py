@@ -79,3 +79,9 @@ def test_a_side_that_might_be_meant_as_a_sale_is_noted():
 def test_only_the_rows_that_lack_their_vols_fail():
     trades = [option("cap", rate=0.03), option("cap", rate=0.03, cms_tenor="5Y")]
     assert list(quietly(rategraph.price, make_job(trades)).status.values) == ["failed", "ok"]
+
+
+def test_a_cms_swap_at_its_par_rate_is_worth_nothing(tmp_path):
+    flows = table(tmp_path, "cashflows", [CMS], **flat(NORMAL))
+    par, annuity = flows.par_rate[0], flows.annuity[0]
+    assert pv(CMS, CMS | {"rate": par}, **flat(NORMAL)) == pytest.approx([(par - CMS["rate"]) * annuity, 0], abs=1e-6)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Days, Floats, Ints, offsets
 from ..dates.day_counts import year_fraction
-from ..dates.days import NO_DATE, Tenor, add_months
+from ..dates.days import NO_DATE, Tenor, add_months, years
 from ..dates.indices import Index
 from ..dates.schedules import Spans, make_periods
 from ..errors import QuoteError
@@ -35,7 +35,8 @@ class QuotedCaps:
     rates: IndexRates
     accrual: Floats
     pay: Days
-    """[caplet]"""
+    quoted_time: Floats
+    """[caplet]: the variance over the squared flat vol."""
 
     @property
     def last_fixings(self) -> Days:
@@ -43,9 +44,11 @@ class QuotedCaps:
 
 
 def quoted_caps(
-    index: Index, as_of: int, quotes: Mapping[str, float], shift: float | None, period: int
+    index: Index, as_of: int, quotes: Mapping[str, float], shift: float | None, period: int, decays: bool
 ) -> tuple[QuotedCaps, tuple[str, ...]]:
-    """With the names of the vols. `period` is a caplet's, in months."""
+    """With the names of the vols. `period` is a caplet's, in months. Unless it `decays`, a flat vol holds in full
+    until a caplet's last fixing.
+    """
     points: dict[tuple[int, float], str] = {}
     shifts: dict[int, float] = {}
     kinds: dict[str, str] = {}
@@ -75,15 +78,17 @@ def quoted_caps(
     periods = make_periods(spans, period, index.calendar, index.roll, index.stub)
     if not index.is_overnight:
         periods = periods[np.diff(periods.trade, prepend=-1) == 0]
+    rates = index_rates(index, Past(as_of, {}), periods.start, periods.end)[0]
     caps = QuotedCaps(
         months,
         strikes,
         quote_at,
         None if found is None else found.item(),
         offsets(periods.trade, len(months)),
-        index_rates(index, Past(as_of, {}), periods.start, periods.end)[0],
+        rates,
         year_fraction(index.float_day_count, periods.start, periods.end),
         index.calendar.advance(periods.end, index.payment_lag),
+        rates.time if decays else years(as_of, rates.fixing),
     )
     return caps, tuple(points[point] for point in sorted(points))
 

@@ -101,6 +101,7 @@ class StrippedCaplets:
             flat.transpose(2, 0, 1).copy(),
             caps.first_caplet,
             node,
+            np.sqrt(caps.quoted_time),
             np.sqrt(caps.rates.time),
             forward,
             annuity,
@@ -168,6 +169,7 @@ def _strip(
     flat: Floats,
     first_caplet: Ints,
     node: Ints,
+    quoted_root: Floats,
     root_time: Floats,
     forward: Floats,
     annuity: Floats,
@@ -202,7 +204,7 @@ def _strip(
                         strike = total / level
                     target, earlier, intrinsic, new = 0.0, 0.0, 0.0, first
                     for i in range(first, last):
-                        target += weights[i] * time_value(lognormal, rates[i], strike, quote * root_time[i])[0]
+                        target += weights[i] * time_value(lognormal, rates[i], strike, quote * quoted_root[i])[0]
                         intrinsic += weights[i] * max(rates[i] - strike, 0.0)
                         if node[i] < solved:
                             known = vols[state, node[i], column]

@@ -67,6 +67,12 @@ def _cash_flows(request: Request) -> xr.Dataset:
         "forward": forward,
         "adjusted": adjusted,
     }
+    if coupons.has_par_rate:
+        fixed, count = terms.leg == "fixed", len(request.wanted)
+        annuity = np.bincount(terms.trade, fixed * terms.notional * terms.accrual * discount, count)
+        others = np.bincount(terms.trade, np.where(fixed, 0.0, amount * discount), count)
+        par_rate = -others / np.where(annuity, annuity, np.nan)
+        columns |= {"par_rate": par_rate[terms.trade], "annuity": np.abs(annuity)[terms.trade]}
     return xr.Dataset({name: ("flow", column) for name, column in columns.items()})
 
 

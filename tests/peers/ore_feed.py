@@ -1,4 +1,4 @@
-"""The USD and EUR curves of one of ORE's example feeds, built by ORE's application from its quotes."""
+"""The USD and EUR curves and the SOFR caplets of one of ORE's example feeds, as ORE's application builds them."""
 
 from fnmatch import filter as matching
 from xml.etree import ElementTree
@@ -98,7 +98,7 @@ def _curves(names):
         for pattern, (tag, kind, conventions, *more) in zip(patterns, segments[name], strict=True):
             quotes = [_by_first_month(each) for each in matching(names, pattern)]
             segment = {"Type": kind, "Quotes": {"Quote": quotes}, "Conventions": conventions}
-            grouped.setdefault(tag, []).append(segment | dict(more))
+            grouped.setdefault(tag, []).extend([segment | dict(more)] * bool(quotes))
         discount = name if name == "EUR-IN-USD" else {"USD": "USD-SOFR", "EUR": "EUR-ESTER"}[name[:3]]
         yield {
             "CurveId": name, "CurveDescription": "", "Currency": name[:3], "DiscountCurve": discount,
@@ -115,47 +115,106 @@ def _by_first_month(name):
     return name.replace(month, str(pd.Period(month) - 3))
 
 
-def discount_factors(folder, feed, as_of, resets=True):
-    """By date, monthly for thirty years, with a column for each curve."""
-    quotes = pd.read_csv(feed / "marketdata.csv", header=None, comment="#", names=["date", "name", "value"])
-    kinds = ("DiscountingCurves", "IndexForwardingCurves", "YieldCurves", "FxSpots")
-    market = {
-        "Configuration id=default": {f"{kind}Id": "default" for kind in kinds},
-        "YieldCurves id=default": {"YieldCurve name=EUR-IN-USD": "Yield/EUR/EUR-IN-USD"},
-        "DiscountingCurves id=default": {
-            "DiscountingCurve currency=EUR": "Yield/EUR/EUR-ESTER",
-            "DiscountingCurve currency=USD": "Yield/USD/USD-SOFR",
-        },
-        "IndexForwardingCurves id=default": {
-            f"Index name={name}": f"Yield/{name[:3]}/{name}" for name in PATTERNS if "-IN-" not in name
-        },
-        "FxSpots id=default": {"FxSpot pair=EURUSD": "FX/EUR/USD"},
-    }
+def _quotes(feed):
+    return pd.read_csv(feed / "marketdata.csv", header=None, comment="#", names=["date", "name", "value"])
+
+
+def _engine(model, engine):
+    return {"Model": model, "ModelParameters": {}, "Engine": engine, "EngineParameters": {}}
+
+
+def _run(folder, feed, as_of, market, documents, analytics=None):
+    """`market` has the entries of each section of today's market."""
     setup = parameters(
         asofDate=as_of, inputPath=folder, outputPath=folder, logFile="log.txt", logMask=7, marketDataFile="quotes.csv",
         fixingDataFile="fixings.csv", implyTodaysFixings="N", curveConfigFile="CurveConfiguration.xml",
         conventionsFile="Conventions.xml", marketConfigFile="TodaysMarket.xml", pricingEnginesFile="PricingEngines.xml",
         portfolioFile="Portfolio.xml", lazyMarketBuilding="false", useAtParCouponsCurves="false",
     )  # fmt: skip
-    analytics = {
-        "Analytic type=npv": parameters(active="Y", baseCurrency="USD", outputFileName="npv.csv"),
-        "Analytic type=curves": parameters(active="Y", configuration="default", grid="360,1M", outputFileName="df.csv"),
-    }
-    forward = {"ValueDate": "2040-01-16", "BoughtCurrency": "EUR", "BoughtAmount": 1, "SoldCurrency": "USD"}
-    engine = {"Model": "DiscountedCashflows", "ModelParameters": {}, "Engine": "DiscountingFxForwardEngine"}
-    documents = {
-        "Conventions": _conventions(resets),
-        "CurveConfiguration": {"YieldCurves": {"YieldCurve": list(_curves(quotes.name.tolist()))}},
-        "TodaysMarket": market,
-        "PricingEngines": {"Product type=FxForward": engine | {"EngineParameters": {}}},
-        "Portfolio": {
-            "Trade id=T": {"TradeType": "FxForward", "Envelope": {}, "FxForwardData": forward | {"SoldAmount": 1}}
-        },
-        "ORE": {"Setup": setup, "Markets": parameters(pricing="default"), "Analytics": analytics},
+    npv = {"Analytic type=npv": parameters(active="Y", baseCurrency="USD", outputFileName="npv.csv")}
+    sections = {f"{kind} id=default": entries for kind, entries in market.items()}
+    documents = documents | {
+        "TodaysMarket": {"Configuration id=default": {f"{kind}Id": "default" for kind in market}} | sections,
+        "ORE": {"Setup": setup, "Markets": parameters(pricing="default"), "Analytics": npv | (analytics or {})},
     }
     for name, content in documents.items():
         ElementTree.ElementTree(element(name, content)).write(folder / f"{name}.xml")
+    quotes = _quotes(feed)
     quotes.assign(name=quotes.name.map(_by_first_month)).to_csv(folder / "quotes.csv", header=False, index=False)
     (folder / "fixings.csv").write_text((feed / "fixings.csv").read_text())
     run(folder / "ORE.xml")
-    return pd.read_csv(folder / "df.csv", index_col="Date", parse_dates=True)
+
+
+def discount_factors(folder, feed, as_of, resets):
+    """By date, monthly for thirty years, with a column for each curve."""
+    market = {
+        "YieldCurves": {"YieldCurve name=EUR-IN-USD": "Yield/EUR/EUR-IN-USD"},
+        "DiscountingCurves": {
+            "DiscountingCurve currency=EUR": "Yield/EUR/EUR-ESTER",
+            "DiscountingCurve currency=USD": "Yield/USD/USD-SOFR",
+        },
+        "IndexForwardingCurves": {
+            f"Index name={name}": f"Yield/{name[:3]}/{name}" for name in PATTERNS if "-IN-" not in name
+        },
+        "FxSpots": {"FxSpot pair=EURUSD": "FX/EUR/USD"},
+    }
+    forward = {"ValueDate": "2040-01-16", "BoughtCurrency": "EUR", "BoughtAmount": 1}
+    forward |= {"SoldCurrency": "USD", "SoldAmount": 1}
+    documents = {
+        "Conventions": _conventions(resets),
+        "CurveConfiguration": {"YieldCurves": {"YieldCurve": list(_curves(_quotes(feed).name.tolist()))}},
+        "PricingEngines": {"Product type=FxForward": _engine("DiscountedCashflows", "DiscountingFxForwardEngine")},
+        "Portfolio": {"Trade id=T": {"TradeType": "FxForward", "Envelope": {}, "FxForwardData": forward}},
+    }
+    curves = parameters(active="Y", configuration="default", grid="360,1M", outputFileName="curves.csv")
+    _run(folder, feed, as_of, market, documents, {"Analytic type=curves": curves})
+    return pd.read_csv(folder / "curves.csv", index_col="Date", parse_dates=True)
+
+
+def _sofr_cap(trade):
+    rules = {"StartDate": trade["start"], "EndDate": trade["end"], "Tenor": "3M", "Calendar": "US-SOFR"}
+    leg = {
+        "LegType": "Floating", "Payer": "false", "Currency": "USD", "Notionals": {"Notional": trade["notional"]},
+        "DayCounter": "A360", "PaymentConvention": "MF",
+        "ScheduleData": {"Rules": rules | {"Convention": "MF", "TermConvention": "MF", "Rule": "Backward"}},
+        "FloatingLegData": {"Index": "USD-SOFR", "FixingDays": 0, "IsInArrears": "true"},
+    }  # fmt: skip
+    kind = trade["type"].title()
+    terms = {"LongShort": "Long", "LegData": leg, f"{kind}s": {kind: trade["rate"]}}
+    return {"TradeType": "CapFloor", "Envelope": {}, "CapFloorData": terms}
+
+
+def sofr_caps(folder, feed, as_of, trades):
+    """The values of rows of trades with no payment lag, on a curve of swaps and stepwise caplet vols."""
+    names = [name for name in _quotes(feed).name if "FUTURE" not in name]
+    quoted = [name.split("/") for name in matching(names, "CAPFLOOR/RATE_NVOL/USD/*")]
+    vols = {
+        "CurveId": "VOLS", "CurveDescription": "", "VolatilityType": "Normal", "Extrapolation": "Flat",
+        "InterpolationMethod": "Bilinear", "IncludeAtm": "false", "DayCounter": "A365", "Calendar": "US-SOFR",
+        "BusinessDayConvention": "MF", "Index": "USD-SOFR", "RateComputationPeriod": "3M", "ONCapSettlementDays": 2,
+        "Tenors": ",".join(sorted({each[3] for each in quoted}, key=lambda years: int(years[:-1]))),
+        "Strikes": ",".join(sorted({each[-1] for each in quoted}, key=float)),
+        "DiscountCurve": "Yield/USD/USD-SOFR", "SettlementDays": 0, "InterpolateOn": "OptionletVolatilities",
+        "TimeInterpolation": "BackwardFlat", "StrikeInterpolation": "Linear",
+    }  # fmt: skip
+    market = {
+        "DiscountingCurves": {"DiscountingCurve currency=USD": "Yield/USD/USD-SOFR"},
+        "IndexForwardingCurves": {"Index name=USD-SOFR": "Yield/USD/USD-SOFR"},
+        "CapFloorVolatilities": {"CapFloorVolatility key=USD-SOFR": "CapFloorVolatility/USD-SOFR/VOLS"},
+    }
+    engines = {
+        "Swap": _engine("DiscountedCashflows", "DiscountingSwapEngine"),
+        "CapFloor": _engine("IborCapModel", "IborCapEngine"),
+        "CapFlooredOvernightIndexedCouponLeg": _engine("BlackOrBachelier", "BlackOvernightIndexedCouponPricer"),
+    }
+    documents = {
+        "Conventions": _conventions(resets=True),
+        "CurveConfiguration": {
+            "YieldCurves": {"YieldCurve": next(_curves(names))},
+            "CapFloorVolatilities": {"CapFloorVolatility": vols},
+        },
+        "PricingEngines": {f"Product type={name}": engine for name, engine in engines.items()},
+        "Portfolio": {f"Trade id={trade['id']}": _sofr_cap(trade) for trade in trades},
+    }
+    _run(folder, feed, as_of, market, documents)
+    return pd.read_csv(folder / "npv.csv", index_col=0).NPV[[trade["id"] for trade in trades]].to_numpy()

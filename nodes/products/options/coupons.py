@@ -94,6 +94,8 @@ class Coupons:
     fx_pair: str | None
     """For quantos, the name of the FX vols."""
     notes: Notes
+    has_par_rate: bool = False
+    """Whether the trades are swaps against the leg `fixed`."""
 
     def of_rates(self, name: str, absent: float) -> np.ndarray:
         """A field of all rates, by number. `NO_RATE` finds `absent`, and so do rates whose table lacks the field."""

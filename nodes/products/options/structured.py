@@ -67,7 +67,7 @@ def _swaps(maker: Maker) -> Coupons:
     periods, pay, accrual = maker.schedule(months, np.ones_like(maker.is_cms), maker.is_cms)
     notional = -(trades["side"] * trades["notional"])[periods.trade]
     fixed = Formulas.of("fixed", periods, pay, notional, accrual, spread=trades["rate"][periods.trade])
-    return maker.coupons(fixed, _limited(maker, maker["side"]))
+    return replace(maker.coupons(fixed, _limited(maker, maker["side"])), has_par_rate=True)
 
 
 def _digitals(bound: str, maker: Maker) -> Coupons:
