@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ..nodes.curves.equity import Equity
+from ..nodes.curves.inflation import PriceIndex
 from ..nodes.dates.calendars import find_calendar
 from ..nodes.dates.indices import Conventions, Index, parse_currency
 from ..nodes.dates.pairs import SETTLEMENT_CALENDARS, Pair
 from ..nodes.engines.catalogue import find_engine, needs_no_model
 from ..nodes.errors import suggest
 from ..nodes.products.catalogue import PRODUCTS
+from ..nodes.products.hybrid.universe import Economy, Universe
 from ..nodes.products.linear.convexity import option_fault
 from ..nodes.products.trades import Trades
 from .cells import Formats, shown
@@ -40,6 +43,22 @@ class Setting:
     """By index, the options of its curve, which are the defaults of its trades."""
     spots_read: set[str] = field(default_factory=set)
     """It gathers the pairs that trades convert between, so that the market takes only those spots."""
+    underlyings: Mapping[str, PriceIndex | Equity] = field(default_factory=dict)
+    with_vols: tuple[Index, ...] = ()
+    """The indices that have swaption vols."""
+
+    def economy(self, currency: str) -> Economy:
+        """Its rate is calibrated to the vols of the index that discounts it, or else of the shortest that has any."""
+        discount, quoted = self.discounting.of(currency), (each for each in self.with_vols if each.currency == currency)
+        best = min(quoted, key=lambda index: (index.name != discount, index.tenor, index.name), default=None)
+        return Economy(best or self.usual_index(currency), discount)
+
+    def underlying(self, table: str, text: str) -> PriceIndex | Equity:
+        kind = Equity if table == "equities" else PriceIndex
+        known = {name: each for name, each in self.underlyings.items() if isinstance(each, kind)}
+        if text.upper() not in known:
+            raise ValueError(f"the job has no [{table}.{text}]" + f"; {suggest(text, known)}" * bool(known))
+        return known[text.upper()]
 
     def usual_index(self, currency: str) -> Index:
         return self.discounting.usual_index(currency, self.conventions)
@@ -87,6 +106,13 @@ def empty_group(kind: str, shared: Mapping[str, str], setting: Setting, labels: 
             raise TermError("index", f"a {kind} has no such term")
         with blaming("pair"):
             index, currencies = setting.usual_index(options["pair"][1]), [*options["pair"]]
+            if product.underlying:
+                options["universe"] = Universe(tuple(map(setting.economy, currencies[::-1])))
+    elif product.underlying:
+        with blaming("index"):
+            asset = setting.underlying(product.underlying, required(shared, "index"))
+            index, currencies = setting.usual_index(asset.currency), [asset.currency]
+            options["universe"] = Universe((setting.economy(asset.currency),), (asset,))
     else:
         with blaming("index"):
             index = setting.conventions.index(required(shared, "index"))

@@ -24,10 +24,11 @@ from .models import ModelKeys
 from .settings import Count, Currency, Date, Number, Sources, as_list, faults
 from .shifts import Grid, Scenario, Shift
 from .tables import Source, read_text
+from .underlyings import UnderlyingKeys
 from .vols import VolKeys
 
 
-class Job(ModelKeys, CreditKeys, VolKeys, CurveKeys):
+class Job(UnderlyingKeys, ModelKeys, CreditKeys, VolKeys, CurveKeys):
     """Its fields, with those of its bases, are the keys of a job file. Each command says which of them it needs."""
 
     as_of: Date | None = None

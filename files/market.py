@@ -8,6 +8,7 @@ from ..graphs.blocks import Book
 from ..graphs.market import MarketData
 from ..nodes.calibration.recipes import Surroundings
 from ..nodes.curves.fx import QuotedSpot
+from ..nodes.curves.inflation import PriceIndex
 from ..nodes.dates.calendars import Calendar
 from ..nodes.dates.indices import Conventions, index_name
 from ..nodes.market import Part
@@ -20,6 +21,7 @@ from .groups import Setting
 from .job import Job, JobFile
 from .models import define_models
 from .quotes import Quotes
+from .underlyings import FIXINGS_DAYS, define_underlyings, read_underlyings
 from .vols import define_vols
 
 _CURVE_FIXINGS_DAYS = 120
@@ -40,13 +42,16 @@ def read_setting(job: Job, as_of: int) -> Setting:
     find_indices("indices", job.indices, conventions, blame)
     discounting, pairs = read_discounting(job, conventions, blame), read_pairs(job.fx_pairs, conventions, blame)
     options = {index.name: job.curves[key].options for key, index in discounting.curves.items()}
-    return Setting(
-        as_of, job.formats, conventions, discounting, define_models(job.models, job.simulation), pairs, options
-    )
+    models = define_models(job.models, job.simulation)
+    underlyings = read_underlyings(job, job.models, {index.currency for index in discounting.every}, blame)
+    with_vols = tuple(find_indices("swaption_vols", job.swaption_vols, conventions, blame).values())
+    return Setting(as_of, job.formats, conventions, discounting, models, pairs, options, set(), underlyings, with_vols)
 
 
 def first_fixings(book: Book, setting: Setting) -> dict[str, int]:
     since = {index.name: setting.as_of - _CURVE_FIXINGS_DAYS for index in setting.discounting.curves.values()}
+    price_indices = (name for name, each in setting.underlyings.items() if isinstance(each, PriceIndex))
+    since |= dict.fromkeys(price_indices, setting.as_of - FIXINGS_DAYS)
     for trades, _ in book.groups:
         for name, first in PRODUCTS[trades.type].needs(trades, setting.as_of).fixings.items():
             since[name] = min(first, since.get(name, first))
@@ -74,4 +79,5 @@ def define_market(job: Job, setting: Setting, quotes: Quotes, past: Past) -> Mar
         parts: dict[str, Part] = {part.name: part for part in (*curves, *spots.values())}
         parts |= {part.name: part for part in define_vols(job, setting, parts, quotes, past, blame)}
         parts |= {part.name: part for part in define_credit(job, setting, parts, quotes, blame)}
+        parts |= {part.name: part for part in define_underlyings(job, setting, quotes, past, blame)}
     return MarketData(past, parts, dict(quotes.values))

@@ -157,6 +157,9 @@ class Product:
     """Whether it reads published swap rates, which no term of a trade can alter."""
     cross_currency: bool = False
     """Whether it pays in the two currencies of its option `pair`, or else of its two indices."""
+    underlying: str = ""
+    """For a product of the hybrid model: `pair`, or the job's table that its `index` names. Its trades get the option
+    `universe`, which no column gives."""
 
     @property
     def is_document(self) -> bool:

@@ -1,5 +1,5 @@
 """Options on FX rates, inflation and equities."""
 
-from ..trades import Product
+from . import inflation, prices
 
-PRODUCTS: dict[str, Product] = {}
+PRODUCTS = prices.PRODUCTS | inflation.PRODUCTS
