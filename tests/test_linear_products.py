@@ -253,6 +253,19 @@ def test_cash_flows_reconcile_and_the_par_rate_is_par():
     assert swap.flow_annuity.values == pytest.approx(-1e4 * peer.fixedLegBPS(), **CLOSE)
 
 
+def test_the_par_rate_of_two_floating_legs_is_the_quoted_spread():
+    swap = {"side": "payer", "notional": N, "start": "spot", "end": "5Y", "spread": 0.01}
+    trades = [
+        swap | {"type": "basis_swap", "index": "USD-SOFR", "other_index": "USD-FedFunds"},
+        swap | {"type": "xccy_swap", "index": "EUR-ESTR", "other_index": "USD-SOFR", "notional_reset": True},
+    ]
+    names = "BASIS_SWAP/BASIS_SPREAD/1D/1D/USD/SOFR_FedFunds/5Y", "CC_BASIS_SWAP/BASIS_SPREAD/USD/1D/EUR/1D/5Y"
+    for trade, name in zip(trades, names, strict=True):
+        result = priced([trade], (*USD, *CROSS), cashflows=True)
+        assert result.flow_par_rate.values == pytest.approx(QUOTES[name], abs=1e-11)
+        assert result.flow_annuity.values == pytest.approx(result.pv.item() / (QUOTES[name] - 0.01))
+
+
 def test_ladders_and_scenarios_are_the_book_repriced():
     base, bumps = rategraph.risk(EXAMPLE), {"IR_SWAP/RATE/GBP/0D/1D/7Y": 1e-4}
     bumps |= {"OI_FUTURE/PRICE/USD/2025-09/XCME:SRA/3M": -0.01, "FXFWD/RATE/EUR/USD/6M": -1.088 * 184 / 365}

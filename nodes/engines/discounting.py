@@ -49,7 +49,9 @@ def _cash_flows(request: Request) -> xr.Dataset:
     if trades.fixed is not None:
         fixed = tables[trades.fixed]
         level = fixed["notional"] * fixed["accrual"] * fixed["discount"] * fixed["fx"]
-        annuity, coupons = (np.bincount(fixed["trade"], each, len(annuity)) for each in (level, fixed["pv"]))
+        spread = trades.legs[trades.fixed].spread
+        stated = fixed["pv"] if spread is None else level * spread
+        annuity, coupons = (np.bincount(fixed["trade"], each, len(annuity)) for each in (level, stated))
         par_rate = (coupons - np.bincount(table["trade"], table["pv"], len(annuity))) / np.where(
             annuity, annuity, np.nan
         )

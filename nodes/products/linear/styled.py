@@ -33,7 +33,10 @@ def _product(terms: tuple[Term, ...], conventions: tuple[str, ...], legs: Callab
         return leg_needs(legs(trades), Paying.of(trades), cutoff)
 
     def resolve(trades: Trades, past: Past) -> Linear:
-        return Linear.of(resolve_legs(legs(trades), Paying.of(trades), past))
+        resolved = resolve_legs(legs(trades), Paying.of(trades), past)
+        first = [i for i, leg in enumerate(resolved) if leg.name == "first"]
+        has_par_spread = len(first) == 1 and resolved[first[0]].spread is not None
+        return Linear.of(resolved, first[0] if has_par_spread else None)
 
     return Product((*terms, *_DATES), conventions, faults, needs, resolve, Linear)
 

@@ -56,7 +56,7 @@ class Linear:
     legs: tuple[Leg, ...]
     notes: Notes
     fixed: int | None = None
-    """The position of the leg that has a par rate and an annuity, in a swap."""
+    """The position of the leg that has a par rate and an annuity, in a swap. If it floats, that is a par spread."""
 
     @classmethod
     def of(cls, legs: Sequence[Leg], fixed: int | None = None) -> "Linear":
