@@ -24,6 +24,13 @@ def test_prices_and_inverses(price, implied, peer, deviations):
             assert implied(sign, 0.03, strike, value) == pytest.approx(deviation, rel=1e-10)
 
 
+def test_black_is_inverted_under_the_large_shift_of_an_overnight_rate():
+    """Rounding makes the price a staircase in the deviation there."""
+    random = np.random.default_rng(0)
+    forward, price = 360 + 0.05 * random.random(20_000), 0.01 * random.random(20_000)
+    assert black(1, forward, forward, implied_black(1, forward, forward, price)) == pytest.approx(price, abs=5e-13)
+
+
 def test_edges():
     assert implied_bachelier(1, -0.01, -0.02, 0.01) == 0
     assert implied_bachelier(1, 0.02, 0.02, 1.0) == 2.5066282746310002

@@ -108,10 +108,11 @@ def _solve(lognormal: bool, forward: float, strike: float, target: float) -> flo
     """Newton's method on the logarithm of the time value, which stays accurate far from the money."""
     deviation = (target * ROOT_TWO_PI + abs(forward - strike)) / (max(forward, strike) if lognormal else 1.0)
     low, high = 0.0, math.inf
+    rounding = 1e-15 if lognormal else 0.0  # Black's formula is a difference, and tells deviations no closer apart.
     for _ in range(200):
         value, slope = time_value(lognormal, forward, strike, deviation)
         following, low, high = bracketed_step(deviation, value, slope, target, low, high)
-        if abs(following - deviation) <= 1e-14 * deviation:
+        if abs(following - deviation) <= 1e-14 * deviation + rounding:
             return following
         deviation = following
     return math.nan
