@@ -7,11 +7,33 @@ if TYPE_CHECKING:
     from . import store
     from .files.commands import explain, history, init, plan, price, risk, scenarios
     from .files.job import Job
+    from .files.job_schema import schema
+    from .files.notebook import Market, Tables
     from .nodes.errors import InputError
 
-__all__ = ["InputError", "Job", "explain", "history", "init", "plan", "price", "risk", "scenarios", "store"]
+__all__ = [
+    "InputError",
+    "Job",
+    "Market",
+    "Tables",
+    "explain",
+    "history",
+    "init",
+    "plan",
+    "price",
+    "risk",
+    "scenarios",
+    "schema",
+    "store",
+]
 
-_HOMES = {"InputError": ".nodes.errors", "Job": ".files.job"}
+_HOMES = {
+    "InputError": ".nodes.errors",
+    "Job": ".files.job",
+    "Market": ".files.notebook",
+    "Tables": ".files.notebook",
+    "schema": ".files.job_schema",
+}
 
 
 def __getattr__(name: str) -> object:

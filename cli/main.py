@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it is run, so that `--help` answers at once."""
 
+import json
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -71,6 +72,14 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it 
 
     with refusals():
         typer.echo(f"Wrote a starter job. Run it with: rategraph risk {write_starter(folder)}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a job file, from which editors complete and check its keys."""
+    from ..files.job_schema import schema as job_schema
+
+    typer.echo(json.dumps(job_schema(), indent=2))
 
 
 def main() -> None:

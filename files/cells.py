@@ -98,6 +98,12 @@ def parse_numbers(cells: Cells, kind: str, formats: Formats, neighbours: Iterabl
     return parse_cells(cells, lambda text: _number(text, kind, mark), math.nan, np.float64)
 
 
+def number_parser(columns: Iterable[Cells], formats: Formats) -> Callable[[str], float]:
+    """For single cells of a file whose format has a decimal point, unless its columns show a comma."""
+    mark = formats.decimal or next(filter(None, map(_decimal_mark, columns)), ".")
+    return lambda text: _number(text, "rate" if text.lower().endswith(("%", "bp", "bps")) else "amount", mark)
+
+
 def _plain_numbers(cells: Cells) -> NDArray[np.float64] | None:
     try:
         numbers = pc.cast(cells, pa.float64())

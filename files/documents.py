@@ -3,15 +3,22 @@
 import datetime
 import hashlib
 import json
+import math
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from pydantic import PlainValidator
 
 from ..nodes.errors import InputError, suggest
 from .limits import MOST_DOCUMENT_BYTES, MOST_LEVELS
+from .settings import as_list, as_source
 from .tables import Source, Table, read_table, read_text
 
 
@@ -29,7 +36,50 @@ class Document:
         return hashlib.sha256(self.text.encode()).hexdigest()
 
 
-def read_trade_file(source: Source, role: str, encoding: str | None) -> Table | Document:
+@dataclass(frozen=True)
+class Listed:
+    """Trades that the job holds itself, as dicts."""
+
+    trades: tuple[Mapping[str, Any], ...]
+    doubt: ClassVar[str] = ""
+
+    def __repr__(self) -> str:
+        return f"{len(self.trades):,} trades"
+
+    @property
+    def checksum(self) -> str:
+        return hashlib.sha256(repr(self.entries().trades).encode()).hexdigest()
+
+    def entries(self) -> "Entries":
+        return Entries("the job's trades", [_plain(trade, MOST_LEVELS + 2) for trade in self.trades])
+
+
+def _plain(value: Any, levels: int) -> Any:
+    """With Python's own types in place of NumPy's and pandas', and without the keys that hold nothing."""
+    if isinstance(value, Mapping):
+        given = {str(key): _plain(each, levels - 1) for key, each in value.items()} if levels else {}
+        return {key: each for key, each in given.items() if each is not None}
+    if isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index):
+        return [_plain(each, levels - 1) for each in value] if levels and np.iterable(value) else []
+    if value is pd.NaT or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return None
+    return str(value) if isinstance(value, np.datetime64) else value.item() if isinstance(value, np.generic) else value
+
+
+def _trade_sources(given: Any) -> tuple[Source | Listed, ...]:
+    sources: list[Source | Listed] = []
+    for are_trades, run in groupby(as_list(given), lambda item: isinstance(item, Mapping)):
+        items = [Listed(tuple(run))] if are_trades else list(run)  # noqa: B031
+        sources += [item if isinstance(item, Listed) else as_source(item) for item in items]
+    return tuple(sources)
+
+
+TradeSources = Annotated[tuple[Source | Listed, ...], PlainValidator(_trade_sources)]
+
+
+def read_trade_file(source: Source | Listed, role: str, encoding: str | None) -> Table | Document | Listed:
+    if isinstance(source, Listed):
+        return source
     if isinstance(source, Path) and (suffix := source.suffix.lower()) in (".toml", ".json", ".xml"):
         return Document(str(source), suffix, *read_text(source, encoding, MOST_DOCUMENT_BYTES))
     return read_table(source, role, encoding)
@@ -49,6 +99,14 @@ class Entries:
     def place(self, row: int, column: str = "") -> str:
         line = f", line {self.lines[row]}" if self.lines else ""
         return f"{self.source}{line}, trade {row + 1}" + (f", {column}" if column else "")
+
+
+class Refused(dict[str, Any]):
+    """The labels of a trade that its importer cannot carry over, with the term to blame."""
+
+    def __init__(self, labels: dict[str, Any], term: str, cause: str) -> None:
+        super().__init__(labels)
+        self.term, self.cause = term, cause
 
 
 class _Repeating(dict[str, Any]):
@@ -71,8 +129,6 @@ def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def read_entries(document: Document) -> Entries:
     source, form = document.source, document.suffix[1:].upper()
-    if form not in ("TOML", "JSON"):
-        raise InputError(f"{source}: trades are read from tables, TOML and JSON, and not from {form}")
     try:
         content = (
             tomllib.loads(document.text)

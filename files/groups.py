@@ -46,6 +46,7 @@ class Setting:
     underlyings: Mapping[str, PriceIndex | Equity] = field(default_factory=dict)
     with_vols: tuple[Index, ...] = ()
     """The indices that have swaption vols."""
+    formulas: Mapping[str, object] = field(default_factory=dict)
 
     def economy(self, currency: str) -> Economy:
         """Its rate is calibrated to the vols of the index that discounts it, or else of the shortest that has any."""
@@ -139,6 +140,13 @@ def empty_group(kind: str, shared: Mapping[str, str], setting: Setting, labels: 
             index = product.usual(index, others)
     with blaming("pair" if "pair" in options else "index"):
         discount, foreign = discount_curves(currency, currencies if product.cross_currency else (), shared, setting)
+    if "formula" in product.options:
+        if (name := required(shared, "formula").lower()) not in setting.formulas:
+            advice = f"; {suggest(name, setting.formulas)}" * bool(setting.formulas)
+            raise TermError("formula", f"{shown(name)} is not under the job's formulas{advice}")
+        options["formula"] = setting.formulas[name]
+    if options.get("notional_reset"):
+        setting.spots_read.add("/".join(currencies))
     labels["model"] = model_name(kind, shared.get("model"), setting.models)
     usual = setting.options.get(index.name, {})
     options = {name: usual[name] for name in product.options if name in usual} | options

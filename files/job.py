@@ -17,13 +17,15 @@ from ..nodes.errors import InputError, QuoteError
 from .cells import Formats
 from .credit import CreditKeys
 from .curves import CurveKeys
+from .documents import TradeSources
+from .formulas import Formula
 from .historical import Historical
 from .history_settings import HistorySettings
 from .limits import MOST_JOB_BYTES
 from .models import ModelKeys
 from .settings import Count, Currency, Date, Number, Sources, as_list, faults
 from .shifts import Grid, Scenario, Shift
-from .tables import Source, read_text
+from .tables import read_text
 from .underlyings import UnderlyingKeys
 from .vols import VolKeys
 
@@ -35,9 +37,11 @@ class Job(UnderlyingKeys, ModelKeys, CreditKeys, VolKeys, CurveKeys):
     currency: Currency | None = None
     quotes: Sources = ()
     fixings: Sources = ()
-    trades: Sources = ()
+    trades: TradeSources = ()
     duplicates: Literal["error", "first", "last"] = "error"
     formats: Formats = Formats()
+    formulas: dict[str, Formula] = Field(default_factory=dict)
+    """Coupons by name, each as points [rate, coupon]."""
     shifts: Annotated[tuple[Shift, ...], BeforeValidator(as_list)] = ()
     """They move the quotes before anything is built."""
     scenarios: tuple[Scenario, ...] = ()
@@ -85,7 +89,7 @@ class JobFile:
     def of(job: Job) -> "JobFile":
         return job._file
 
-    def locate(self, source: Source) -> Source:
+    def locate(self, source: Any) -> Any:
         if isinstance(source, Path):
             return self.path.parent / source.expanduser() if self.path else source.expanduser()
         return source

@@ -17,6 +17,7 @@ from ..nodes.products.trades import Past
 from .conventions import find_indices, read_pairs
 from .credit import define_credit
 from .curves import make_curves, read_discounting
+from .formulas import read_formulas
 from .groups import Setting
 from .job import Job, JobFile
 from .models import define_models
@@ -45,7 +46,10 @@ def read_setting(job: Job, as_of: int) -> Setting:
     models = define_models(job.models, job.simulation)
     underlyings = read_underlyings(job, job.models, {index.currency for index in discounting.every}, blame)
     with_vols = tuple(find_indices("swaption_vols", job.swaption_vols, conventions, blame).values())
-    return Setting(as_of, job.formats, conventions, discounting, models, pairs, options, set(), underlyings, with_vols)
+    formulas = read_formulas(job.formulas, blame)
+    return Setting(
+        as_of, job.formats, conventions, discounting, models, pairs, options, set(), underlyings, with_vols, formulas
+    )
 
 
 def first_fixings(book: Book, setting: Setting) -> dict[str, int]:

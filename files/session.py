@@ -15,13 +15,13 @@ from ..graphs.manifest import Manifest
 from ..graphs.running import Executor, Runner, Threads
 from ..nodes.errors import InputError
 from ..store.cache import Store
-from .documents import Document
+from .documents import Document, Listed
 from .job import Job, JobFile, as_job
 from .outputs import FORMAT, Outcome, check_destination, publish
 from .tables import Source, Table, read_table
 
 PathLike: TypeAlias = str | os.PathLike[str]
-File = TypeVar("File", bound=Table | Document)
+File = TypeVar("File", bound=Table | Document | Listed)
 
 _LIBRARIES = ("rategraph", "numpy", "scipy", "numba", "xarray", "dask", "holidays")
 
@@ -66,7 +66,7 @@ class Session:
         return self.files(job, sources, role, read_table)
 
     def files(
-        self, job: Job, sources: Sequence[Source], role: str, read: Callable[[Source, str, str | None], File]
+        self, job: Job, sources: Sequence[Any], role: str, read: Callable[[Any, str, str | None], File]
     ) -> list[File]:
         """Read them, and keep their checksums and doubts."""
         located = [JobFile.of(job).locate(source) for source in sources]

@@ -3,7 +3,7 @@
 import datetime
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -27,7 +27,7 @@ from ..nodes.errors import suggest
 from .tables import Source
 
 
-def as_list(value: object) -> object:
+def as_list(value: object) -> Sequence[Any]:
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -43,7 +43,7 @@ def _date(value: object) -> datetime.date:
     return value
 
 
-def _source(value: object) -> Source:
+def as_source(value: object) -> Source:
     if isinstance(value, pd.DataFrame):
         return value
     if isinstance(value, str | os.PathLike):
@@ -51,7 +51,7 @@ def _source(value: object) -> Source:
     raise ValueError("it must be a path or a list of paths")
 
 
-Sources = Annotated[tuple[Annotated[Source, PlainValidator(_source)], ...], BeforeValidator(as_list)]
+Sources = Annotated[tuple[Annotated[Source, PlainValidator(as_source)], ...], BeforeValidator(as_list)]
 Date = Annotated[datetime.date, BeforeValidator(_date)]
 Currency = Annotated[str, AfterValidator(parse_currency)]
 Number = Annotated[float, Strict()]
@@ -68,8 +68,20 @@ def unknown_key(key: str, known: Any) -> PydanticCustomError:
     return PydanticCustomError("unknown_key", "this key is not known; {advice}", context)
 
 
+def _brief(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return f"a DataFrame of {len(value):,} rows"
+    return tuple(map(_brief, value)) if isinstance(value, tuple) else value
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """Only the keys that were given."""
+        return (
+            (name, _brief(getattr(self, name))) for name in type(self).model_fields if name in self.model_fields_set
+        )
 
     @model_validator(mode="before")
     @classmethod

@@ -21,9 +21,11 @@ from .callables import DOCUMENTS
 from .cells import Formats, distinct, shown
 from .contracts import ContractReader, Described
 from .discounting import foreign_collateral
-from .documents import Document, Entries, as_cell, read_entries, structural_fault
+from .documents import Document, Entries, Listed, Refused, as_cell, read_entries, structural_fault
 from .groups import SHARED, TermError, blaming, empty_group, required
 from .groups import Setting as Setting
+from .importers.ore import read_ore
+from .importers.strata import STRATA_TYPE, read_strata
 from .limits import MOST_TRADES, within
 from .settings import faults
 from .tables import Cells, Table, column_name
@@ -83,10 +85,8 @@ class Portfolio:
         return Book(self.labels["id"], tuple(groups))
 
 
-def read_trades(files: Sequence[Table | Document | Entries], setting: Setting) -> Portfolio:
-    opened = [read_entries(each) if isinstance(each, Document) else each for each in files]
-    split: list[tuple[list[str], Table | Entries]]
-    split = [([], each) if isinstance(each, Entries) else _split_header(each) for each in opened]
+def read_trades(files: Sequence[Table | Document | Listed | Entries], setting: Setting) -> Portfolio:
+    split = [_opened(each, setting) for each in files]
     bodies = [body for _, body in split]
     total = sum(map(len, bodies))
     within(MOST_TRADES, total, "trades", ", ".join(body.source for body in bodies), "split it into several jobs")
@@ -119,6 +119,17 @@ def _collateral_notes(portfolio: Portfolio, setting: Setting) -> list[str]:
             currencies, name = sorted((trades.currency, *trades.foreign)), f"{min(trades.foreign)}-IN-{trades.currency}"
             notes.append(f"trades in {' and '.join(currencies)} have no cross-currency basis without [curves.{name}]")
     return list(dict.fromkeys(notes))
+
+
+def _opened(file: Table | Document | Listed | Entries, setting: Setting) -> tuple[list[str], Table | Entries]:
+    """With the header, if it is a table of our own."""
+    if isinstance(file, Document):
+        return [], read_ore(file, setting) if file.suffix == ".xml" else read_entries(file)
+    if isinstance(file, Listed | Entries):
+        return [], file.entries() if isinstance(file, Listed) else file
+    if (row := file.find_header([STRATA_TYPE])) is not None:
+        return [], read_strata(file, row, setting)
+    return _split_header(file)
 
 
 def _split_header(table: Table) -> tuple[list[str], Table]:
@@ -243,6 +254,8 @@ def _label_entry(entry: object, row: int, portfolio: Portfolio) -> str:
     for name in (name for name in portfolio.labels if name in entry):
         with blaming(name):
             portfolio.labels[name][row] = as_cell(entry[name])
+    if isinstance(entry, Refused):
+        raise TermError(entry.term, entry.cause)
     if cause := structural_fault(entry):
         raise TermError("", cause)
     if not portfolio.labels["type"][row]:

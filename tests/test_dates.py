@@ -60,6 +60,7 @@ def test_calendars(name, peer):
         ("ACT/365F", ql.Actual365Fixed()),
         ("ACT/ACT", ql.ActualActual(ql.ActualActual.ISDA)),
         ("30/360", ql.Thirty360(ql.Thirty360.BondBasis)),
+        ("30U/360", ql.Thirty360(ql.Thirty360.USA)),
         ("30E/360", ql.Thirty360(ql.Thirty360.European)),
     ],
 )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Bools, Days, Floats, Ints
-from .days import add_months, day_of_month, month_of, month_start
+from .days import add_months, day_of_month, month_end, month_of, month_start
 
 
 def _thirty_360(start: Days, end: Days, end_day: Ints) -> Floats:
@@ -15,6 +15,14 @@ def _thirty_360(start: Days, end: Days, end_day: Ints) -> Floats:
 def _bond_basis(start: Days, end: Days) -> Floats:
     end_day = day_of_month(end)
     return _thirty_360(start, end, np.where(day_of_month(start) >= 30, np.minimum(end_day, 30), end_day))
+
+
+def _thirty_us(start: Days, end: Days) -> Floats:
+    """The bond basis, but the last day of February is the 30th at the start, and then at the end too."""
+    from_february, to_february = ((month_of(days) % 12 == 1) & (days == month_end(days)) for days in (start, end))
+    start_day, end_day = np.where(from_february, 30, np.minimum(day_of_month(start), 30)), day_of_month(end)
+    end_day = np.where((from_february & to_february) | ((start_day == 30) & (end_day == 31)), 30, end_day)
+    return np.asarray((30 * (month_of(end) - month_of(start)) + end_day - start_day) / 360.0)
 
 
 def _actual_actual(start: Days, end: Days) -> Floats:
@@ -33,6 +41,7 @@ DAY_COUNTS: dict[str, Callable[[Days, Days], Floats]] = {
     "ACT/ACT": _actual_actual,
     "30/360": _bond_basis,
     "30E/360": lambda start, end: _thirty_360(start, end, np.minimum(day_of_month(end), 30)),
+    "30U/360": _thirty_us,
 }
 
 

@@ -7,6 +7,7 @@ from ..models.lgm import Lgm
 from ..products.catalogue import PRODUCTS
 from ..products.linear.swaps import Linear
 from ..products.options.coupons import Coupons
+from ..products.options.payoffs import PayoffCoupons
 from ..products.options.swaptions import Swaptions
 from . import callables, grids, hybrid, simulation
 from .discounting import DISCOUNTING
@@ -22,6 +23,7 @@ ENGINES: dict[Route, Engine] = {
     (Coupons, Convexity): COUPONS,
     (Coupons, DiscreteConvexity): DISCRETE_COUPONS,
     (Coupons, Lgm): COUPONS,
+    **{(PayoffCoupons, model): COUPONS for model in (Convexity, DiscreteConvexity, Lgm)},
     **callables.ENGINES,
     **grids.ENGINES,
     **simulation.ENGINES,

@@ -9,6 +9,7 @@ from ..curves.curve import Curve
 from ..dates.days import NO_DATE, to_datetimes
 from ..models.convexity import Convexity
 from ..products.options.coupons import NO_RATE, Coupons
+from ..products.options.payoffs import PayoffCoupons
 from ..products.options.rates import SwapRates
 from ..products.trades import Notes
 from .coupons import CouponPricer, add_rows
@@ -16,13 +17,15 @@ from .engine import Engine, Request, Valuation
 from .laws import Replicated
 from .lgm_laws import LgmLaws
 from .market_laws import MarketLaws
+from .payoffs import PayoffPricer
 
 
 def coupon_pricer(request: Request) -> CouponPricer:
     laws = (MarketLaws if isinstance(request.model, Convexity) else LgmLaws)(
         request.trades, request.model, request.market
     )
-    return CouponPricer(request.trades, laws, request.market, request.wanted)
+    pricer = PayoffPricer if isinstance(request.trades, PayoffCoupons) else CouponPricer
+    return pricer(request.trades, laws, request.market, request.wanted)
 
 
 def _value(request: Request, calibration: xr.Dataset | None) -> Valuation:

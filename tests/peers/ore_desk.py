@@ -145,7 +145,7 @@ def bermudan(trade, exercises):
     return {"TradeType": "Swaption", "Envelope": envelope, "SwaptionData": {"OptionData": option, "LegData": legs}}
 
 
-def values(folder, as_of, quotes, trades, engines):
+def values(folder, as_of, quotes, trades, engines, amendments=(), fixings=""):
     """The seconds taken, and the value of each of `trades`, which are dicts for `element` by id."""
     setup = parameters(
         asofDate=as_of, inputPath=folder, outputPath=folder, logFile="log.txt", logMask=3, marketDataFile="quotes.txt",
@@ -165,12 +165,12 @@ def values(folder, as_of, quotes, trades, engines):
             "Analytics": {"Analytic type=npv": parameters(active="Y", baseCurrency="EUR", outputFileName="npv.csv")},
         },
     }
-    for name, content in documents.items():
+    for name, content in (documents | dict(amendments)).items():
         ElementTree.ElementTree(element(name, content)).write(folder / f"{name}.xml")
     (folder / "quotes.txt").write_text(
         "".join(f"{as_of} {name} {value}\n" for name, value in quotes.items() if "/EUR/" in name)
     )
-    (folder / "fixings.txt").touch()
+    (folder / "fixings.txt").write_text(fixings)
     seconds = run(folder / "ORE.xml")
     return seconds, pd.read_csv(folder / "npv.csv", index_col=0).NPV[list(trades)].to_numpy()
 

@@ -1,6 +1,6 @@
 """Products that need a volatility."""
 
-from . import structured
+from . import payoffs, structured
 from .swaptions import BERMUDAN, SWAPTION
 
-PRODUCTS = {"swaption": SWAPTION, "bermudan": BERMUDAN} | structured.PRODUCTS
+PRODUCTS = {"swaption": SWAPTION, "bermudan": BERMUDAN} | structured.PRODUCTS | payoffs.PRODUCTS
