@@ -27,9 +27,10 @@ class PdeSettings(Section):
     @field_validator("points", "second_points")
     @classmethod
     def _can_be_halved(cls, count: int) -> int:
-        if count % 4 != 1:
-            nearest = count - (count - 1) % 4
-            raise ValueError(f"it must be one more than a multiple of four, such as {nearest} or {nearest + 4}")
+        """The coarse grid must have the origin an even number of points from each edge."""
+        if count % 8 != 1:
+            nearest = count - (count - 1) % 8
+            raise ValueError(f"it must be one more than a multiple of eight, such as {nearest} or {nearest + 8}")
         return count
 
     @model_validator(mode="after")

@@ -47,6 +47,7 @@ def market_targets(vols: SwaptionVols, swap: Underlying, expiry: Days, months: I
     """A strike more than three deviations out is drawn in, since its price says little."""
     forward, smile = swap.forward, vols.smile(expiry, months)
     own = vols.normal_deviation(forward, swap.strike, expiry, months)
+    own[np.isnan(vols.price(np.ones(own.shape), forward, swap.strike, expiry, months))] = np.nan
     distance = np.divide(swap.strike - forward, own, out=np.zeros(own.shape), where=own != 0)
     level = own * _bounded(distance.ravel(), 3.0, 4.0).reshape(own.shape)
     reach = np.minimum(offset, vols.normal_deviation(forward, forward, expiry, months))

@@ -12,7 +12,7 @@ Boundary: TypeAlias = Literal["dirichlet", "neumann", "convexity", "exponential"
 class Pde:
     """Places on the grid are in standard deviations of the state."""
 
-    points: int = 97
+    points: int = 113
     second_points: int = 17
     steps: int = 24
     """Up to the first date. Each later interval takes a share of this."""

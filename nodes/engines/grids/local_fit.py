@@ -12,7 +12,7 @@ from ...volatility.formulas import implied_bachelier
 from .dynamics import QuasiGaussian
 from .lattice import Lattice, Resolution, extrapolated
 
-PASSES = (4, 4)
+PASSES = (4, 6)
 """On the coarse grid, before and after its error is measured. A fixed count keeps the result smooth in the market."""
 
 
