@@ -54,7 +54,14 @@ class Block:
     reads: Bools
     """[trade, one of `quotes`]"""
     resolved: Node
-    key: str
+    inputs_key: str
+    """Of all that it reads, apart from the settings of a simulation."""
+
+    @cached_property
+    def key(self) -> str:
+        model = self.trades.model
+        simulates = self.engine.stages is not None and isinstance(model, Model)
+        return content_key(self.inputs_key, model) if simulates else self.inputs_key
 
     @cached_property
     def engine(self) -> Engine:

@@ -1,19 +1,23 @@
 """The nodes of one block: its calibration, its values and its cash flows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..nodes.arrays import Bools, Floats, Ints
 from ..nodes.engines.catalogue import route
-from ..nodes.engines.engine import Engine, Request
+from ..nodes.engines.engine import Engine, Request, Stages, Valuation
+from ..nodes.engines.simulation.draws import PRICING, TRAINING
 from ..nodes.market import Part
+from ..nodes.models.model import Model
 from ..nodes.products.trades import Notes, Resolved
 from .blocks import Block
 from .market import MarketNodes, View
-from .node import Call, Node
+from .node import Call, Node, content_key
+from .paths import path_nodes
 
 _UNSHIFTED = np.array([-1])
 
@@ -70,19 +74,44 @@ class Everything:
         return np.ones((self.trades, self.scenarios), dtype=np.bool_)
 
 
-def _node(kind: str, function: Callable[..., xr.Dataset], block: Block, market: MarketNodes, *others: object) -> Node:
+def _node(
+    kind: str, function: Callable[..., xr.Dataset], block: Block, market: MarketNodes, *others: object, key: str = ""
+) -> Node:
     wanted = Everything(len(block.rows))
     return Node(
-        kind, block.key, lambda: block_call(function, block, market, _UNSHIFTED, wanted, *others), subject=block
+        kind, key or block.key, lambda: block_call(function, block, market, _UNSHIFTED, wanted, *others), subject=block
     )
 
 
 def calibration_node(block: Block, market: MarketNodes) -> Node | None:
-    return _node("calibration", _calibrate, block, market) if block.engine.calibrate else None
+    return _node("calibration", _calibrate, block, market, key=block.inputs_key) if block.engine.calibrate else None
 
 
 def valuation_node(block: Block, market: MarketNodes) -> Node:
-    return _node("valuation", _value, block, market, calibration_node(block, market))
+    calibration = calibration_node(block, market)
+    if block.engine.stages is None:
+        return _node("valuation", _value, block, market, calibration)
+    return _node(
+        "valuation", _gather, block, market, calibration, *_stages(block.engine.stages, block, market, calibration)
+    )
+
+
+def _stages(
+    stages: Stages, block: Block, market: MarketNodes, calibration: Node | None
+) -> tuple[Node | None, list[Node]]:
+    """The exercise rules and the tallies. Neither depends on the number of paths, so more paths add only tallies."""
+    model = block.trades.model
+    assert isinstance(model, Model)
+    sampling, rules = model.sampling, None
+    path_set = stages.path_set(model, block.parts, (block.trades["end"].max() - block.past.as_of) / 365 + 0.2)
+    key = content_key(block.inputs_key, replace(sampling, paths=0, upper_bound=False, outer_paths=0, inner_paths=0))
+    if stages.trains:
+        training = path_nodes(path_set, TRAINING, sampling.training_paths, market)
+        rules = _node("regression", _train, block, market, calibration, training, key=key)
+    return rules, [
+        _node("simulation", _tally, block, market, calibration, rules, paths, key=content_key(key, paths.key))
+        for paths in path_nodes(path_set, PRICING, sampling.paths, market)
+    ]
 
 
 def cash_flow_node(block: Block, market: MarketNodes) -> Node | None:
@@ -99,8 +128,26 @@ def _cash_flows(engine: Engine, request: Request) -> xr.Dataset:
     return engine.cash_flows(request)
 
 
+def _train(engine: Engine, request: Request, *inputs: Any) -> xr.Dataset:
+    assert engine.stages
+    return engine.stages.train(request, *inputs)
+
+
+def _tally(engine: Engine, request: Request, *inputs: Any) -> xr.Dataset:
+    assert engine.stages
+    return engine.stages.tally(request, *inputs)
+
+
+def _gather(engine: Engine, request: Request, *inputs: Any) -> xr.Dataset:
+    assert engine.stages
+    return _as_cube(request, engine.stages.gather(request, *inputs))
+
+
 def _value(engine: Engine, request: Request, calibration: xr.Dataset | None) -> xr.Dataset:
-    valuation = engine.value(request, calibration)
+    return _as_cube(request, engine.value(request, calibration))
+
+
+def _as_cube(request: Request, valuation: Valuation) -> xr.Dataset:
     pv = valuation.pv[:, 0]
     unexplained = dict.fromkeys(np.flatnonzero(~np.isfinite(pv)).tolist(), "its value is not a finite number")
     notes = request.trades.notes | valuation.notes | Notes(unexplained)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import xarray as xr
 
@@ -40,6 +40,29 @@ class Valuation:
     """Further columns of `pv.csv`, such as `std_error`: [trade]."""
 
 
+class Stages(Protocol):
+    """A simulation of the unshifted market, as nodes: a rule from training paths, then a tally for each block of paths.
+
+    Each stage takes the request, and then what `calibrate` and the stages before it gave.
+    """
+
+    @property
+    def trains(self) -> bool: ...
+
+    def path_set(self, model: Any, parts: tuple[str, ...], years: float) -> Any:
+        """The `PathSet` of a block that reads these parts of the market, up to so many years ahead."""
+
+    def train(self, request: Request, calibration: xr.Dataset, training: list[xr.Dataset]) -> xr.Dataset: ...
+
+    def tally(
+        self, request: Request, calibration: xr.Dataset, rules: xr.Dataset | None, cube: xr.Dataset
+    ) -> xr.Dataset: ...
+
+    def gather(
+        self, request: Request, calibration: xr.Dataset, rules: xr.Dataset | None, tallies: list[xr.Dataset]
+    ) -> Valuation: ...
+
+
 @dataclass(frozen=True)
 class Engine:
     """A trade's numbers must not depend on the other trades or scenarios of a request."""
@@ -56,3 +79,5 @@ class Engine:
     """Variables along `flow`, starting with `trade`: the columns of `cashflows.csv`."""
     holds: bool = False
     """Whether a ladder is to show it the unshifted market too, so that it can hold a grid or a rule across bumps."""
+    stages: Stages | None = None
+    """Of an engine that simulates. They take the place of `value` in the unshifted market."""

@@ -38,16 +38,11 @@ class Factors:
     covariance: Floats
     """[piece, factor, factor]: rho sigma sigma."""
 
-    def loading(self, time: Floats, maturity: Floats) -> Floats:
-        """Hull and White's B(time, maturity): [..., factor]. Arguments broadcast; a maturity in the past has none."""
-        time, maturity = np.asarray(time)[..., None], np.asarray(maturity)[..., None]
-        turns = np.flatnonzero((self.kappa[1:] != self.kappa[:-1]).any(axis=1))
-        total, decay = np.zeros(1), np.ones(1)
-        for kappa, end in zip(self.kappa[[0, *turns + 1]], [*self.changes[turns], np.inf], strict=True):
-            length = np.maximum(np.minimum(maturity, end) - time, 0.0)
-            total = total + decay * decay_integral(kappa, length)
-            decay, time = decay * np.exp(-kappa * length), time + length
-        return total
+    def loading(self, time: Floats | float, maturity: Floats | float) -> Floats:
+        """Hull and White's B(time, maturity): [..., factor]. Arguments broadcast."""
+        shape = np.broadcast(time, maturity).shape
+        time, maturity = (np.broadcast_to(each, shape).astype(np.float64).ravel() for each in (time, maturity))
+        return term_loadings(self.changes, self.kappa, time, maturity, time, time).reshape(*shape, self.kappa.shape[1])
 
     def steps(self, times: Floats, sums: Floats) -> Steps:
         """From today to each of `times`, which do not fall.
@@ -70,6 +65,32 @@ class Factors:
                 noise[own, :count, count:], noise[own, count:, :count] = cross, cross.swapaxes(1, 2)
                 noise[own, count:, count:] = sums @ integral_covariance(kappa, covariance, time) @ sums.T
         return Steps(*_compose(move, noise, np.searchsorted(edges, times)))
+
+
+@kernel
+def term_loadings(changes: Floats, kappa: Floats, time: Floats, start: Floats, end: Floats, pay: Floats) -> Floats:
+    """Those of `P(start) / P(end) * P(pay)` at `time`: [term, factor]. The formula continues to dates before `time`."""
+    loading = np.empty((len(time), kappa.shape[1]))
+    for k in range(len(time)):
+        for i in range(kappa.shape[1]):
+            loading[k, i] = _loading(changes, kappa, i, time[k], start[k])
+            if end[k] != pay[k]:
+                loading[k, i] += _loading(changes, kappa, i, time[k], pay[k]) - _loading(
+                    changes, kappa, i, time[k], end[k]
+                )
+    return loading
+
+
+@kernel
+def _loading(changes: Floats, kappa: Floats, i: int, time: float, maturity: float) -> float:
+    low, high, total, decay = min(time, maturity), max(time, maturity), 0.0, 1.0
+    for piece in range(len(kappa)):
+        is_last, rate = piece == len(changes), kappa[piece, i]
+        length = (high if is_last else min(high, changes[piece])) - low
+        if length > 0.0 and (is_last or kappa[piece + 1, i] != rate):
+            lost = math.expm1(-rate * length)
+            total, decay, low = total + decay * (-lost / rate if lost else length), decay * (1.0 + lost), low + length
+    return total if maturity >= time else -total / decay
 
 
 @kernel

@@ -99,12 +99,12 @@ def _invert(lognormal: bool, sign: Floats, forward: Floats, strike: Floats, pric
         elif forward[i] == strike[i] and not lognormal:
             deviation[i] = target * ROOT_TWO_PI
         else:
-            deviation[i] = _solve(lognormal, forward[i], strike[i], target)
+            deviation[i] = solve_deviation(lognormal, forward[i], strike[i], target)
     return deviation
 
 
 @kernel
-def _solve(lognormal: bool, forward: float, strike: float, target: float) -> float:
+def solve_deviation(lognormal: bool, forward: float, strike: float, target: float) -> float:
     """Newton's method on the logarithm of the time value, which stays accurate far from the money."""
     deviation = (target * ROOT_TWO_PI + abs(forward - strike)) / (max(forward, strike) if lognormal else 1.0)
     low, high = 0.0, math.inf

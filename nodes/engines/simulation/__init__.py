@@ -1,5 +1,6 @@
 """Path sets, and engines that simulate."""
 
 from ..engine import Engine, Route
+from .routes import ROUTES
 
-ENGINES: dict[Route, Engine] = {}
+ENGINES: dict[Route, Engine] = ROUTES

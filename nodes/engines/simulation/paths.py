@@ -64,7 +64,7 @@ class PathSet:
     def parts(self) -> tuple[str, ...]:
         return ()
 
-    def evolve(self, paths: "Paths", market: Market) -> xr.Dataset:
+    def evolve(self, paths: "Paths", market: Market, scenario: int) -> xr.Dataset:
         """Further variables of a block, from `paths.shocks` and one scenario of `parts`."""
         return xr.Dataset()
 
@@ -96,8 +96,8 @@ class Paths:
     def count(self) -> int:
         return self.cube.sizes["path"]
 
-    def evolved(self, market: Market) -> "Paths":
-        more = self.of.evolve(self, market)
+    def evolved(self, market: Market, scenario: int = 0) -> "Paths":
+        more = self.of.evolve(self, market, scenario)
         return replace(self, cube=self.cube.assign(more.data_vars)) if more.data_vars else self
 
     def shocks(self, times: Floats) -> Iterator[Floats]:

@@ -1,0 +1,222 @@
+"""The Monte Carlo engine: train an exercise rule on one stream of paths, and price with it on another."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ...arrays import Floats, Ints
+from ...dates.days import years
+from ...models.model import MONTE_CARLO, Sampling
+from ...products.callables.form import Callables
+from ...products.claims import Claims
+from ...products.options.coupons import Coupons
+from ...products.options.swaptions import Swaptions
+from ...products.path_dependent.chains import Chains
+from ...products.trades import Notes
+from ..engine import Engine, Request, Route, Valuation
+from .draws import PRICING, REPLICATES, TRAINING, replicate_of, standard_error
+from .dual import duality_gap
+from .paths import Paths, PathSet, blocks
+from .protocol import Dynamics, Simulator
+from .regression import boundary_gain, stops, train
+from .walk import Script, Walk
+
+_RARE = 30
+"""With fewer paths that pay anything, the standard error cannot be trusted."""
+
+
+def _for_model(request: Request) -> Request:
+    return replace(request, trades=request.trades.options) if isinstance(request.trades, Chains) else request
+
+
+class _Run:
+    """The trades of a request under their calibrated models."""
+
+    def __init__(self, simulator: Simulator, request: Request, calibration: xr.Dataset) -> None:
+        market, count = request.market, len(request.wanted)
+        self.request, self.market = request, market
+        self.sampling: Sampling = request.model.sampling
+        self.claims = Claims.of(request.trades, count, market.as_of)
+        self.today = self.claims.today(market, request.wanted)
+        self.calibrated = simulator.open(_for_model(request), calibration)
+        self.scripts = [Script(self.claims, trade, market.as_of, self.sampling.smoothing) for trade in range(count)]
+        last = max(script.days.max(initial=market.as_of) for script in self.scripts)
+        self.path_set = simulator.path_set(request.model, tuple(market.parts), (last - market.as_of) / 365)
+        self.dynamics: dict[tuple[int, int], Dynamics] = {}
+        for trade, scenario in np.argwhere(request.wanted).tolist():
+            if (own := self.calibrated.dynamics(trade, scenario, self.scripts[trade].days)) is not None:
+                self.dynamics[trade, scenario] = own
+
+    def trades(self, scenario: int) -> list[int]:
+        return [trade for trade in range(len(self.scripts)) if (trade, scenario) in self.dynamics]
+
+    def under(self, paths: Paths, scenario: int) -> Paths:
+        return paths.evolved(self.market, scenario)
+
+    def walk(self, trade: int, scenario: int, paths: Paths, in_full: bool = True) -> Walk:
+        states = self.dynamics[trade, scenario].states(paths)
+        return self.scripts[trade].walk(states, self.today, scenario, paths.count, in_full)
+
+    def long_walk(self, trade: int, scenario: int, training: Sequence[Paths]) -> Walk:
+        walks = [replace(self.walk(trade, scenario, paths), bookings=[]) for paths in training]
+        known, deflator = (np.hstack([getattr(each, name) for each in walks]) for name in ("known", "deflator"))
+        later = None if walks[0].later is None else np.hstack([each.later for each in walks])  # type: ignore[misc]
+        return Walk(
+            known, later, deflator, [*map(np.hstack, zip(*(each.variables for each in walks), strict=True))], []
+        )
+
+    def rules(self, scenario: int, training: Sequence[Paths]) -> dict[int, Floats]:
+        return {
+            trade: train(self.long_walk(trade, scenario, training)) if self.scripts[trade].exercises else np.empty(0)
+            for trade in self.trades(scenario)
+        }
+
+    def values(self, trade: int, scenario: int, paths: Paths, rule: Floats, stop: Ints | None) -> tuple[Floats, Ints]:
+        """The value on each path, and the exercise that it takes: by the rule, unless that is given."""
+        walk = self.walk(trade, scenario, paths, in_full=stop is None)
+        stop = stops(walk, rule) if stop is None else stop
+        values = self.scripts[trade].settle(walk, stop, self.sampling.discount_matching)
+        return values if np.isfinite(rule).all() and np.isfinite(walk.known.sum()) else values + np.nan, stop
+
+    def motions(self, stream: int, paths: int) -> Iterator[Paths]:
+        return (self.path_set.motion(stream, first, count) for first, count in blocks(paths))
+
+
+def _by_replicate(paths: Paths, values: Floats | None = None) -> Floats:
+    return np.bincount(replicate_of(paths.first, paths.count), values, REPLICATES).astype(np.float64)
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    """The unshifted market is valued in `Stages`, on stored paths. Other scenarios draw the same paths again."""
+
+    simulator: Simulator
+    trains: bool
+
+    def calibrate(self, request: Request) -> xr.Dataset:
+        return self.simulator.calibrate(_for_model(request))
+
+    def path_set(self, model: object, parts: tuple[str, ...], years: float) -> PathSet:
+        return self.simulator.path_set(model, parts, years)
+
+    def train(self, request: Request, calibration: xr.Dataset, training: list[xr.Dataset]) -> xr.Dataset:
+        run = _Run(self.simulator, request, calibration)
+        rules = run.rules(0, [Paths(run.path_set, cube) for cube in training])
+        flat = [rules.get(trade, np.empty(0)).ravel() for trade in range(len(run.scripts))]
+        return xr.Dataset({"rule": ("number", np.concatenate(flat)), "size": ("trade", [len(each) for each in flat])})
+
+    def tally(
+        self, request: Request, calibration: xr.Dataset, rules: xr.Dataset | None, cube: xr.Dataset
+    ) -> xr.Dataset:
+        run = _Run(self.simulator, request, calibration)
+        paths, count = Paths(run.path_set, cube), len(run.scripts)
+        sums, paying = np.full((count, REPLICATES), np.nan), np.zeros(count, dtype=np.int64)
+        for trade in run.trades(0):
+            values, _ = run.values(trade, 0, paths, _rule(run, rules, trade), None)
+            sums[trade], paying[trade] = _by_replicate(paths, values), np.count_nonzero(values)
+        variables = {"sum": (("trade", "replicate"), sums), "count": ("replicate", _by_replicate(paths))}
+        return xr.Dataset(variables | {"paying": ("trade", paying)})
+
+    def gather(
+        self, request: Request, calibration: xr.Dataset, rules: xr.Dataset | None, tallies: list[xr.Dataset]
+    ) -> Valuation:
+        run = _Run(self.simulator, request, calibration)
+        sums, counts, paying = (
+            _total(each.variables[name].values for each in tallies) for name in ("sum", "count", "paying")
+        )
+        pv, error = run.today.held[:, 0] + sums.sum(axis=1) / counts.sum(), standard_error(sums, counts)
+        measures = {"std_error": error}
+        if run.sampling.upper_bound and self.trains:
+            gap, gap_error = np.array([self._gap(run, rules, trade) for trade in range(len(pv))]).T
+            measures |= {"dual_bound": pv + run.claims.position * gap, "dual_std_error": np.hypot(error, gap_error)}
+        return Valuation(pv[:, None], run.claims.notes | run.calibrated.notes | self._doubts(run, paying), measures)
+
+    def value(self, request: Request, calibration: xr.Dataset | None) -> Valuation:
+        """A bump keeps each path's exercise from the unshifted market. Other scenarios have their own rule."""
+        assert calibration is not None
+        run, count = _Run(self.simulator, request, calibration), request.market.scenarios
+        order = [count - 1, *range(count - 1)] if request.bumped else [*range(count)]
+        rules, sums = self._train_all(run, order), np.zeros((*request.wanted.shape, REPLICATES))
+        for motion in run.motions(PRICING, run.sampling.paths):
+            held: dict[int, Ints] = {}
+            for scenario in (each for each in order if run.trades(each)):
+                paths, own = run.under(motion, scenario), rules[order[0] if request.bumped else scenario]
+                for trade in (each for each in run.trades(scenario) if each in own):
+                    values, stop = run.values(trade, scenario, paths, own[trade], held.get(trade))
+                    sums[trade, scenario] += _by_replicate(paths, values)
+                    held |= {trade: stop} if request.bumped else {}
+        pv = np.full(request.wanted.shape, np.nan)
+        for trade, scenario in run.dynamics:
+            if trade not in run.claims.notes.failures and trade in rules[order[0] if request.bumped else scenario]:
+                pv[trade, scenario] = run.today.held[trade, scenario] + sums[trade, scenario].sum() / run.sampling.paths
+        if request.bumped:
+            self._add_boundary(run, rules[order[0]], pv)
+        return Valuation(pv)
+
+    def _training(self, run: _Run) -> list[Paths]:
+        exercised = len(run.claims.exercises.trade) > 0
+        return list(run.motions(TRAINING, run.sampling.training_paths)) if exercised else []
+
+    def _train_all(self, run: _Run, order: list[int]) -> dict[int, dict[int, Floats]]:
+        training, scenarios = self._training(run), order[:1] if run.request.bumped else order
+        return {each: run.rules(each, [run.under(paths, each) for paths in training]) for each in scenarios}
+
+    def _add_boundary(self, run: _Run, rules: dict[int, Floats], pv: Floats) -> None:
+        """To the two parallel bumps alike, so that it enters gamma and not delta."""
+        base, up = pv.shape[1] - 1, pv.shape[1] - 3
+        motions = self._training(run)
+        training = {scenario: [run.under(paths, scenario) for paths in motions] for scenario in (base, up)}
+        for trade in (each for each in run.trades(up) if len(rules.get(each, ()))):
+            walk, bumped = (run.long_walk(trade, scenario, training[scenario]) for scenario in (base, up))
+            pv[trade, up:base] += run.claims.position[trade] * boundary_gain(walk, bumped, rules[trade])
+
+    def _gap(self, run: _Run, rules: xr.Dataset | None, trade: int) -> tuple[float, float]:
+        exercises = run.scripts[trade].exercises
+        if not exercises or (trade, 0) not in run.dynamics:
+            return np.nan, np.nan
+        times = years(run.market.as_of, run.claims.exercises.date[exercises])
+        walk = partial(run.walk, trade, 0)
+        return duality_gap(
+            run.path_set, run.sampling, times, _rule(run, rules, trade), lambda paths: walk(run.under(paths, 0))
+        )
+
+    def _doubts(self, run: _Run, paying: Floats) -> Notes:
+        contingent = run.claims.contingent
+        paired = contingent.formulas.trade[contingent.on_two_rates & self.simulator.one_factor].tolist()
+        rare = {
+            trade: f"only {paying[trade]:.0f} paths pay anything, too few for std_error to be trusted"
+            for trade, script in enumerate(run.scripts)
+            if paying[trade] < _RARE and script.days.max(initial=0) > run.market.as_of
+        }
+        text = "the model has one factor, so the two rates of its coupons move as one"
+        return Notes(warnings=dict.fromkeys(paired, text)) | Notes(warnings=rare)
+
+
+def _total(arrays: Iterable[Floats]) -> Floats:
+    return np.asarray(sum(arrays))
+
+
+def _rule(run: _Run, rules: xr.Dataset | None, trade: int) -> Floats:
+    if rules is None or not run.scripts[trade].exercises:
+        return np.empty(0)
+    sizes, numbers = rules.variables["size"].values, rules.variables["rule"].values
+    return numbers[sizes[:trade].sum() :][: sizes[trade]].reshape(len(run.scripts[trade].exercises), -1).copy()
+
+
+def simulated(
+    model: type, simulator: Simulator, kinds: Sequence[type] = (Swaptions, Callables, Coupons), usual: bool = False
+) -> dict[Route, Engine]:
+    """The catalogue's entries for a model that can be calibrated to the `kinds` of resolved trades.
+
+    With `usual`, they also serve a model that names no engine. Those of path-dependent products always do.
+    """
+    engines: dict[Route, Engine] = {}
+    for kind in (*kinds, *[Chains] * (Callables in kinds)):
+        method = MonteCarlo(simulator, trains=kind is not Coupons)
+        engines[kind, model, MONTE_CARLO] = Engine(method.value, 16, 2, method.calibrate, holds=True, stages=method)
+        if usual or kind is Chains:
+            engines[kind, model] = engines[kind, model, MONTE_CARLO]
+    return engines

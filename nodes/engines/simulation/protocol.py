@@ -1,0 +1,88 @@
+"""What the simulation asks of a model.
+
+To add one, put `**simulated(YourModel, Simulator(...))`, from `simulation.engine`, into your own package's
+`ENGINES`. Swaptions, callables, structured coupons and path-dependent products then run under it, with
+ladders, scenarios, stored paths and the dual bound. `gaussian.py` beside this file is a short example.
+
+1. The parameters subclass `models.model.Model`, and the settings list "monte-carlo" in `engines`. For a model with no
+   other engine, list only that and pass `usual=True` to `simulated`.
+2. `Simulator.calibrate` is an engine's usual one. Its request holds `Swaptions`, `Callables` or `Coupons`; a
+   path-dependent product comes as its `Callables`, with a basket even where it has no right. For all three classes,
+   `calibration.targets.targets_of` gives the Europeans that a trade should reprice, with their market prices.
+3. `Simulator.open` turns that cube into a `Calibrated`, which gives the `Dynamics` of one trade in one scenario.
+4. `Dynamics.states` steps a block of paths, and yields a `State` on each date that the trade reads. It takes its random
+   numbers from `paths.shocks(times)`, on any times that it likes, and from nowhere else: that keeps them common to all
+   bumps, and lets the dual bound branch the paths.
+5. A `State` gives deflated zero bonds, as multiples of today's discount factors, and variables to regress on. The
+   engine applies the curves, so the basis is a constant multiplicative spread, and a Gaussian model reads no curve.
+
+If many trades share one calibration and the state is dear, as a market model's forwards are, make the calibration a
+`Part` of the market and let `Simulator.path_set` return a subclass of `PathSet` that names it in `parts` and steps the
+state in `evolve`. The state is then stored with the paths, and computed once for each scenario of a block of trades;
+`Dynamics.states` finds it in `paths.cube`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+
+from ...arrays import Days, Floats
+from ...products.trades import Notes
+from ..engine import Request
+from .paths import Paths, PathSet
+
+
+class State(ABC):
+    """A block of paths on one date t."""
+
+    @abstractmethod
+    def bonds(self, days: Days) -> Floats:
+        """P(t, day) / N(t) / P(0, day) with N(0) = 1, so that each has a mean of one: [day, path].
+
+        A day may lie before t, by up to a third of a coupon's period. Continue the model's formula there, or accrue the
+        bond in the bank account: what counts is that it stays a martingale.
+        """
+
+    @abstractmethod
+    def variables(self, horizon: int) -> Floats:
+        """What a trade that reads the curve up to the day `horizon` should regress on: [variable, path].
+
+        One to four are best, and always as many for one model. The engine scales them and takes their powers.
+        """
+
+    def worth(self, value: Floats, start: Days, end: Days, pay: Days) -> Floats:
+        """The deflated sum of terms that are worth `value` today and move like `P(start) / P(end) * P(pay)`: [path].
+
+        `end` and `pay` are the same day or a few apart. To first order in that delay, such a term is a martingale.
+        """
+        days, row = np.unique(np.concatenate([start, end, pay]), return_inverse=True)
+        weight = np.bincount(row, np.concatenate([value, -value, value]))
+        return np.asarray(np.einsum("d,dp->p", weight, self.bonds(days)))
+
+
+class Dynamics(Protocol):
+    def states(self, paths: Paths) -> Iterator[State]:
+        """One for each of its days. The engine has done with a state before it asks for the next."""
+
+
+class Calibrated(Protocol):
+    @property
+    def notes(self) -> Notes:
+        """Of the first scenario."""
+
+    def dynamics(self, trade: int, scenario: int, days: Days) -> Dynamics | None:
+        """None where the calibration failed. `days` rise, and the first may be `as_of`."""
+
+
+@dataclass(frozen=True)
+class Simulator:
+    calibrate: Callable[[Request], xr.Dataset]
+    open: Callable[[Request, xr.Dataset], Calibrated]
+    path_set: Callable[[Any, tuple[str, ...], float], PathSet]
+    """Given the model, the names of the parts that a block reads, and the years that the paths must reach."""
+    one_factor: bool = False
+    """Whether all rates move as one, so that a coupon on two of them deserves a warning."""

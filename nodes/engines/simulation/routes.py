@@ -1,0 +1,50 @@
+"""Joins the Gaussian models' calibrations to the simulation."""
+
+from dataclasses import replace
+from functools import partial
+
+import xarray as xr
+
+from ...calibration.hw2f import Fit, calibrate
+from ...models.factors import Factors
+from ...models.hw2f import Hw2f
+from ...models.lgm import Lgm
+from ..engine import Request
+from .engine import simulated
+from .gaussian import GaussianModels, gaussian_paths
+from .protocol import Simulator
+
+
+def calibrate_hw2f(request: Request) -> xr.Dataset:
+    return calibrate(request.trades, request.model, request.market, request.wanted)
+
+
+def _open_hw2f(request: Request, cube: xr.Dataset) -> GaussianModels:
+    fit = Fit.of(request.model, cube)
+    return GaussianModels(fit.factors, fit.notes, request.model, request.market.as_of)
+
+
+def _as_hw2f(model: Lgm) -> Hw2f:
+    """With a second factor that never moves."""
+    sigmas = () if model.sigma is None else ((model.sigma, 0.0),)
+    return Hw2f((model.mean_reversion, model.mean_reversion), 0.0, sigmas, sigma_ratio=0.0)
+
+
+def _calibrate_lgm(request: Request) -> xr.Dataset:
+    return calibrate(request.trades, _as_hw2f(request.model), request.market, request.wanted, factors=1)
+
+
+def _open_lgm(request: Request, cube: xr.Dataset) -> GaussianModels:
+    fit = Fit.of(_as_hw2f(request.model), cube)
+
+    def factors(trade: int, scenario: int) -> Factors | None:
+        two = fit.factors(trade, scenario)
+        return two and replace(two, kappa=two.kappa[:, :1].copy(), covariance=two.covariance[:, :1, :1])
+
+    return GaussianModels(factors, fit.notes, request.model, request.market.as_of)
+
+
+ROUTES = {
+    **simulated(Hw2f, Simulator(calibrate_hw2f, _open_hw2f, partial(gaussian_paths, 2))),
+    **simulated(Lgm, Simulator(_calibrate_lgm, _open_lgm, partial(gaussian_paths, 1), one_factor=True)),
+}
