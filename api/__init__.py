@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from . import store
-    from .files.commands import explain, history, init, plan, price, risk, scenarios
+    from .files.commands import explain, exposure, history, init, plan, price, risk, scenarios
     from .files.job import Job
     from .files.job_schema import schema
     from .files.notebook import Market, Tables
@@ -17,6 +17,7 @@ __all__ = [
     "Market",
     "Tables",
     "explain",
+    "exposure",
     "history",
     "init",
     "plan",

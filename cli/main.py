@@ -30,6 +30,7 @@ def value(context: typer.Context, job: o.JobPath, cashflows: o.Cashflows = False
     run_command(context, cash_flows=cashflows)
 
 
+@command(app, "exposure", "Simulate a book, netted by counterparty: exposure.csv and xva.csv.")
 @command(app, "history", "Fit a Hull-White model to past yield curves: parameters.csv and states.csv.")
 @command(app, "scenarios", "Revalue a book under stresses and historical moves: pnl.csv and var.csv.")
 def run(context: typer.Context, job: o.JobPath) -> None:
@@ -54,7 +55,7 @@ def plan(
     job: o.JobPath,
     planned: Annotated[
         str | None,
-        typer.Option("--command", help="The command to plan.", show_default="history, scenarios or risk, by the job"),
+        typer.Option("--command", help="The command to plan.", show_default="by the tables of the job"),
     ] = None,
     graph: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the graph, as .svg or .dot.")] = None,
 ) -> None:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..nodes.errors import InputError, suggest
 from .explain import explain_pnl
+from .exposure import simulate_exposure
 from .history import fit_history
 from .job import Job, as_job
 from .outputs import Outcome
@@ -37,6 +38,7 @@ WORK: dict[str, Callable[..., Outcome]] = {
     "price": partial(value_book, ladders=False),
     "risk": partial(value_book, ladders=True),
     "scenarios": run_scenarios,
+    "exposure": simulate_exposure,
     "history": fit_history,
 }
 """What each command that runs one job does with its session."""
@@ -64,6 +66,11 @@ def scenarios(job: Job | PathLike, *, lazy: bool = False, **options: Unpack[RunO
     return _lazy("scenarios", job, options) if lazy else _cube("scenarios", job, options)
 
 
+def exposure(job: Job | PathLike, **options: Unpack[RunOptions]) -> xr.Dataset:
+    """Simulate a book. The result holds `epe`, `ene` and `pfe` by `counterparty` and `date`, and `cva` and `dva`."""
+    return _cube("exposure", job, options)
+
+
 def history(job: Job | PathLike, **options: Unpack[RunOptions]) -> xr.Dataset:
     """Fit a Hull-White model to past yield curves. The result holds `parameter_value` by `window_end` and `parameter`.
 
@@ -87,7 +94,7 @@ def plan(
     """What a command would do: nodes `computed` and `reused` by `kind`, and `nodes` and `trades` by `cause`.
 
     The command is by default `history` for a job with `[history]` and no trades, `scenarios` for one that has some,
-    and else `risk`. `graph` is a file to draw into.
+    `exposure` for one with `[exposure]`, and else `risk`. `graph` is a file to draw into.
     """
     return _warned(plan_job(job, command, Options(store=store), graph))
 
@@ -95,7 +102,8 @@ def plan(
 def plan_job(job: Job | PathLike, command: str | None, options: Options, graph: PathLike | None) -> Outcome:
     job = as_job(job)
     has_scenarios = job.scenarios or job.scenario_grids or job.vega_ladder or job.historical
-    command = command or ("history" if job.history and not job.trades else "scenarios" if has_scenarios else "risk")
+    usual = "scenarios" if has_scenarios else "exposure" if job.exposure else "risk"
+    command = command or ("history" if job.history and not job.trades else usual)
     if command not in WORK:
         raise InputError(f"'{command}' cannot be planned; {suggest(command, WORK)}")
     return plan_command(command, WORK[command], job, options, None if graph is None else Path(graph))

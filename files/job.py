@@ -18,6 +18,7 @@ from .cells import Formats
 from .credit import CreditKeys
 from .curves import CurveKeys
 from .documents import TradeSources
+from .exposure_settings import ExposureSettings
 from .formulas import Formula
 from .historical import Historical
 from .history_settings import HistorySettings
@@ -48,6 +49,7 @@ class Job(UnderlyingKeys, ModelKeys, CreditKeys, VolKeys, CurveKeys):
     scenario_grids: tuple[Grid, ...] = ()
     vega_ladder: tuple[Number, ...] = ()
     historical: Historical | None = None
+    exposure: ExposureSettings | None = None
     history: HistorySettings | None = None
     pnl_rows: Count = Field(default=2_000_000, ge=0)
 

@@ -99,7 +99,7 @@ def lay_out(book: Book, market: MarketData, with_scenarios: bool) -> Layout:
         codes = _codes(trades, hashes[rows], market.past.as_of)
         order = np.argsort(codes, kind="stable")
         codes = codes[order]
-        for low, high in _split(codes, 0, len(codes), engine.block_size):
+        for low, high in split(codes, 0, len(codes), engine.block_size):
             own, own_codes, block = order[low:high], codes[low:high], None
             while len(own) and not isinstance(block := _block(trades.take(own), rows[own], market), Block):
                 failures |= {int(rows[own[trade]]): cause for trade, cause in block.items()}
@@ -107,7 +107,7 @@ def lay_out(book: Book, market: MarketData, with_scenarios: bool) -> Layout:
             if not isinstance(block, Block):
                 continue
             blocks.append(block)
-            for first, last in _split(own_codes, 0, len(own), engine.scenario_block_size) if with_scenarios else ():
+            for first, last in split(own_codes, 0, len(own), engine.scenario_block_size) if with_scenarios else ():
                 chosen = own[first:last]
                 piece = block if len(chosen) == len(own) else _block(trades.take(chosen), rows[chosen], market)
                 assert isinstance(piece, Block)
@@ -123,15 +123,15 @@ def _codes(trades: Trades, hashes: Ints, as_of: int) -> Ints:
     return np.asarray(maturity << 59 | roll_day << 50 | hashes)
 
 
-def _split(codes: Ints, low: int, high: int, size: int) -> Iterator[tuple[int, int]]:
+def split(codes: Ints, low: int, high: int, size: int) -> Iterator[tuple[int, int]]:
     """Halve a range of sorted codes at their first differing bit, so that a new trade moves no other boundary."""
     if high - low <= size or codes[low] == codes[high - 1]:
         yield low, high
         return
     bit = int(codes[low] ^ codes[high - 1]).bit_length() - 1
     middle = int(np.searchsorted(codes, codes[high - 1] >> bit << bit))
-    yield from _split(codes, low, middle, size)
-    yield from _split(codes, middle, high, size)
+    yield from split(codes, low, middle, size)
+    yield from split(codes, middle, high, size)
 
 
 def _block(trades: Trades, rows: Ints, market: MarketData) -> Block | dict[int, str]:

@@ -18,7 +18,7 @@ from ..linear.swaps import SWAP_CONVENTIONS, SWAP_TERMS, swap_faults, swap_legs,
 from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
 
 POSITION = Term("position", "choice", default=1, choices={"long": 1, "short": -1})
-SETTLEMENT = Term("settled", "choice", default=0, choices={"physical": 0, "cash price": 0, "par yield": 1})
+SETTLEMENT = Term("settled", "choice", default=0, choices={"physical": 0, "cash price": 2, "par yield": 1})
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,87 @@
+"""The steps of an exposure run, from cube to cube. Cubes of values are kept in single precision."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from ..arrays import Floats, Ints
+from ..engines.simulation.paths import Paths
+from ..models.joint import Joint
+from . import netting
+from .netting import Schedule
+from .program import Builder, add_values, weighted_sums
+from .states import LANES, Grid
+
+
+@dataclass(frozen=True)
+class States:
+    """One block of paths."""
+
+    table: Floats
+    count: int
+
+
+@dataclass(frozen=True)
+class Netted:
+    """One netting set on one block of paths: [date, path]."""
+
+    exposure: Floats
+    covered: Floats
+    deflator: Floats
+    weight: Floats
+    discount: Floats
+    """[date]"""
+
+
+def states(paths: Paths, law: xr.Dataset, grid: Ints, domestic: str, forward: bool) -> States:
+    return States(Grid(Joint.of(law), grid).states(paths, domestic, forward), paths.count)
+
+
+def summary(program: xr.Dataset) -> xr.Dataset:
+    return program[["today"]]
+
+
+def _summed(programs: Sequence[xr.Dataset], block: States, days: int) -> Floats:
+    total = np.zeros((len(block.table), days, LANES))
+    for program in programs:
+        add_values(program, block.table, total)
+    return total.swapaxes(0, 1).reshape(days, -1)[:, : block.count].astype(np.float32)
+
+
+def values(programs: Sequence[xr.Dataset], block: States, days: int) -> xr.Dataset:
+    """Divided by the domestic bank account."""
+    return xr.Dataset({"value": (("day", "path"), _summed(programs, block, days))})
+
+
+def deflators(block: States, law: xr.Dataset, grid: Ints, days: Ints, domestic: str, forward: bool) -> xr.Dataset:
+    """The deflated zero bonds that pay on each day, and under a forward measure on the last, for prices of one."""
+    joint, found = Joint.of(law), {}
+    for name, pay in {"own": days, **({"last": 0 * days + grid[-1]} if forward else {})}.items():
+        builder, each = Builder(Grid(joint, grid), days, np.zeros(1), by_trade=False), np.arange(len(days))
+        scale = builder.martingales(joint.seen(joint.paid(domestic, pay), days))
+        builder.polynomials(np.ones(len(days)), 0 * each + 1, date=each, trade=0, scale=scale)
+        found[name] = ("day", "path"), _summed([builder.cube()], block, len(days))
+    return xr.Dataset(found)
+
+
+def netted(cubes: Sequence[xr.Dataset], bonds: xr.Dataset, discounts: Floats, schedule: Schedule) -> Netted:
+    deflator, dates = discounts[:, None] * bonds["own"].to_numpy(), schedule.position(schedule.dates)
+    total = sum((cube["value"].to_numpy() for cube in cubes), np.zeros(deflator.shape))
+    weight = 1 / bonds["last"].to_numpy()[dates] if "last" in bonds else np.broadcast_to(1.0, deflator[dates].shape)
+    return Netted(*netting.net(schedule, total, deflator), deflator[dates], weight, discounts[dates])
+
+
+def profile(blocks: Sequence[Netted], quantile: float) -> xr.Dataset:
+    whole = (np.hstack([getattr(each, name) for each in blocks]) for name in ("exposure", "deflator", "weight"))
+    exposure, deflator, weight = whole
+    error = np.abs((deflator * weight).mean(axis=1) / blocks[0].discount - 1)
+    return netting.profile(exposure, deflator, weight, quantile).assign(deflator_error=("date", error))
+
+
+def allocation(program: xr.Dataset, block: States, own: Netted, schedule: Schedule) -> xr.Dataset:
+    weights = netting.allocation_weights(schedule, own.exposure, own.covered, own.weight)
+    padded = np.pad(weights, ((0, 0), (0, 0), (0, -block.count % LANES))).reshape(*weights.shape[:2], -1, LANES)
+    sums = weighted_sums(program, block.table, np.ascontiguousarray(padded.transpose(2, 0, 1, 3)))
+    return xr.Dataset({"sums": (("trade", "day", "sum"), sums)})
