@@ -48,16 +48,22 @@ class Frame:
         return float(self.builder.joint.kappa[self.builder.joint.position(self.currency)])
 
     @cached_property
-    def _state(self) -> tuple[Ints, Floats]:
-        bond = self.builder.joint.paid(self.currency, np.full(len(self.days), self.horizon))
-        argument, deviation = self.builder.standardised(short_rate(self.builder, self.currency, self.days), bond)
-        return argument, (deviation * np.exp(self.kappa * self.days / 365.0)) ** 2
+    def _arguments(self) -> Ints:
+        """Of the days that the paths reach."""
+        days = self.days[self.days <= self.builder.days[-1]]
+        bond = self.builder.joint.paid(self.currency, np.full(len(days), self.horizon))
+        return self.builder.standardised(short_rate(self.builder, self.currency, days), bond)[0]
+
+    @cached_property
+    def _variances(self) -> Floats:
+        of_rate = self.builder.joint.variance(short_rate(self.builder, self.currency, self.days))[:, 0]
+        return np.asarray(of_rate * np.exp(2 * self.kappa * self.days / 365.0))
 
     def argument(self, days: Ints) -> Ints:
-        return self._state[0][np.searchsorted(self.days, days)]
+        return self._arguments[np.searchsorted(self.days, days)]
 
     def variance(self, days: Ints) -> Floats:
-        return self._state[1][np.searchsorted(self.days, days)]
+        return self._variances[np.searchsorted(self.days, days)]
 
     def h(self, days: Ints) -> Floats:
         return Lgm(self.kappa).h(days / 365.0, np.array(self.horizon / 365.0))
