@@ -1,5 +1,7 @@
 """The documents of callables: their form, and how they become frozen data."""
 
+import math
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -7,13 +9,13 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 
 from ..nodes.dates.days import LATEST, NO_DATE, Tenor, to_date
 from ..nodes.dates.indices import parse_choice
-from ..nodes.products.callables.sheets import CallableContract, Calls, Structure
-from ..nodes.products.contracts import Contract, Steps
+from ..nodes.products.callables.sheets import BondContract, CallableContract, Calls, Structure
+from ..nodes.products.contracts import Contract, Steps, parse_day_count
 from .contracts import SCHEMAS, ContractReader, Described
 from .documents import as_cell
-from .groups import TermError
+from .groups import TermError, blaming
 from .limits import MOST_LEGS, MOST_STEPS
-from .schemas import Day, DayOrTenor, Frequency, LegDocument, LegsDocument, Notionals, Rates
+from .schemas import Day, DayOrTenor, Frequency, Label, LegDocument, LegsDocument, Notionals, Rates, Roll, TradeDocument
 from .settings import Count, Number, Section, as_list
 
 _NOT_IN_CALLABLES = ("averaging", "lookback", "lockout", "front_stub", "back_stub", "notional_currency")
@@ -103,6 +105,40 @@ class CallableDocument(LegsDocument):
     exercise: ExerciseDocument
 
 
+class FlexiExercise(ExerciseDocument):
+    right: Annotated[bool, _choice(cancel=True)] = True
+
+
+class FlexiSwapDocument(CallableDocument):
+    notional: Notionals
+    lower_notional: Notionals
+    exercise: FlexiExercise = FlexiExercise()
+
+
+class RedemptionDocument(CallDates):
+    price: Notionals = Steps((100.0,))
+
+
+class BondDocument(TradeDocument):
+    position: Position = 1
+    notional: Notionals
+    rate: Rates
+    start: DayOrTenor
+    end: DayOrTenor
+    index: str | None = None
+    frequency: Frequency | None = None
+    day_count: Annotated[str, PlainValidator(lambda text: parse_day_count(as_cell(text)))] | None = None
+    calendar: str | None = None
+    roll: Roll = "unadjusted"
+    end_of_month: StrictBool = False
+    first_regular: Day | None = None
+    last_regular: Day | None = None
+    credit: Label = ""
+    clean_price: Number | None = Field(default=None, gt=2, lt=1000)
+    calls: RedemptionDocument | None = None
+    puts: RedemptionDocument | None = None
+
+
 def simple_legs(reader: ContractReader, kind: str, document: LegsDocument) -> tuple[Described, Contract]:
     """Legs in one currency, with one fixing or one compounded rate for each period."""
     trade = reader.legs(kind, document)
@@ -129,7 +165,7 @@ def _structure(leg: StructuredLegDocument, place: str, start: int, is_overnight:
 
 def _callable(reader: ContractReader, kind: str, document: CallableDocument) -> Described:
     trade, contract = simple_legs(reader, kind, document)
-    group = reader.on_index(trade.group, document.index) if document.index else trade.group
+    group = reader.variant(trade.group, document.index)
     structures = tuple(
         _structure(leg, f"legs[{i + 1}].", contract.legs[i].start, group.legs[i].is_overnight)
         for i, leg in enumerate(document.legs)
@@ -141,6 +177,59 @@ def _callable(reader: ContractReader, kind: str, document: CallableDocument) -> 
     return Described(group, trade.model, (*trade.record[:-1], sheet))
 
 
+def _flexi_swap(reader: ContractReader, kind: str, document: FlexiSwapDocument) -> Described:
+    if "fee" in document.exercise.model_fields_set:
+        raise TermError("exercise.fee", f"a {kind} has none")
+    for number in (number for number, leg in enumerate(document.legs, 1) if leg.notional):
+        raise TermError(f"legs[{number}].notional", f"the legs of a {kind} share the trade's")
+    for name in ("notional", "lower_notional"):
+        if any(later > earlier for earlier, later in pairwise(getattr(document, name).values)):
+            raise TermError(name, "it must not rise")
+    right = document.exercise.model_copy(update={"fee": document.lower_notional})
+    return _callable(reader, kind, document.model_copy(update={"exercise": right}))
+
+
+def _bond(reader: ContractReader, kind: str, document: BondDocument) -> Described:
+    """It is one fixed leg that repays its notional, with the conventions of its index's swap."""
+    with blaming("index" if document.index else "currency"):
+        if not (document.index or document.currency):
+            raise ValueError("it is missing, and no index gives it")
+        setting = reader.setting
+        like = (
+            setting.conventions.index(document.index)
+            if document.index
+            else setting.usual_index(document.currency or "")
+        )
+    usual = {"frequency": like.fixed_frequency, "day_count": like.fixed_day_count, "currency": like.currency}
+    stated = {name: value for name, value in document if name in LegDocument.model_fields and value is not None}
+    own = {"side": document.position, "index": None, "payment_lag": 0, "exchange": ("interim", "final")}
+    leg = LegDocument.model_construct(None, **usual | stated | own)
+    shared = {name: getattr(document, name) for name in TradeDocument.model_fields}
+    try:
+        trade, contract = simple_legs(reader, kind, LegsDocument.model_construct(legs=(leg,), **shared))
+    except TermError as error:
+        raise TermError(error.term.removeprefix("legs[1]."), error) from None
+    rights = {name: each for name in ("calls", "puts") if (each := getattr(document, name))}
+    for name, each in rights.items():
+        if min(each.price.values) <= 2:
+            raise TermError(f"{name}.price", "it is the price of 100")
+    if len(notices := {each.notice or 0 for each in rights.values()}) > 1:
+        raise TermError(
+            "puts.notice", f"it must be that of the calls, but they are {' and '.join(map(str, sorted(notices)))} days"
+        )
+    if getattr(getattr(trade.group.model, "selection", None), "hedges", ""):
+        raise TermError("model", f"a {kind} cannot have its risk migrated to hedges")
+    calls, puts = (
+        each and each.calls(contract.legs[0].start, 0, each.price) for each in (document.calls, document.puts)
+    )
+    sheet = BondContract(contract.legs, calls=calls, puts=puts, clean_price=document.clean_price or math.nan)  # type: ignore[arg-type]
+    return Described(
+        reader.variant(trade.group, document.index, document.credit), trade.model, (*trade.record[:-1], sheet)
+    )
+
+
 DOCUMENTS = dict(SCHEMAS)
 """Every product that is given as a document."""
 DOCUMENTS["callable"] = CallableDocument, _callable
+DOCUMENTS["flexi_swap"] = FlexiSwapDocument, _flexi_swap
+DOCUMENTS["callable_bond"] = BondDocument, _bond

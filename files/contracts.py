@@ -32,17 +32,16 @@ class ContractReader:
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self._groups: dict[object, tuple[Trades, str, list[Index]]] = {}
-        self._on_index: dict[tuple[int, str], Trades] = {}
+        self._variants: dict[tuple[int, str, str], Trades] = {}
 
-    def on_index(self, group: Trades, name: str) -> Trades:
-        """The group with another `index` of its currency."""
-        if (id(group), name) not in self._on_index:
-            with blaming("index"):
-                index = self.setting.conventions.index(name)
-                if index.currency != group.currency:
-                    raise ValueError(f"{index.name} is in {index.currency}, and the legs are in {group.currency}")
-            self._on_index[id(group), name] = replace(group, index=index)
-        return self._on_index[id(group), name]
+    def variant(self, group: Trades, index: str | None, credit: str = "") -> Trades:
+        """The group with another index of its currency, or with an issuer's credit."""
+        if (key := (id(group), index or "", credit)) not in self._variants:
+            own = self._index("index", index) or group.index
+            if own.currency != group.currency:
+                raise TermError("index", f"{own.name} is in {own.currency}, and the trade is in {group.currency}")
+            self._variants[key] = replace(group, index=own, options={"credit": credit} if credit else {})
+        return self._variants[key]
 
     def legs(self, kind: str, document: LegsDocument) -> Described:
         shared = {name: getattr(document, name) for name in ("collateral", "discount_curve", "model")}

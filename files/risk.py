@@ -47,6 +47,8 @@ def value_book(session: Session, ladders: bool, cash_flows: bool = False) -> Out
             outcome.tables["gamma.csv"] = lambda: [{"trade": inputs.book.ids} | parallel]
         _add_curves(outcome, valuations.nodes.open(valuations.parts), inputs.setting.discounting.every)
         add_table(outcome, "calibration", "calibration", _calibrations(values))
+        if exercises := _by_trade("exercise", valuations.calibrations, values, prefix="exercise_"):
+            add_table(outcome, "exercises", "exercise", exercises | {"trade": inputs.book.ids[exercises["trade"]]})
         if cash_flows:
             add_table(outcome, "cashflows", "flow", _cash_flows(values))
         for measure, matrix in matrices.items():
@@ -129,9 +131,10 @@ def _along(dimension: str, cube: xr.Dataset) -> Arrays:
     return {str(name): variable.values for name, variable in cube.variables.items() if variable.dims == (dimension,)}
 
 
-def _by_trade(dimension: str, cubes: Mapping[Block, xr.Dataset], values: Values) -> Arrays:
+def _by_trade(dimension: str, cubes: Mapping[Block, xr.Dataset], values: Values, prefix: str = "") -> Arrays:
     """The blocks' tables as one, in the order of the book and without failed trades. `trade` is a row of the book."""
     pieces = [(block, _along(dimension, cubes[block])) for block in values.valuations.layout.blocks if block in cubes]
+    pieces = [(block, {name.removeprefix(prefix): each for name, each in piece.items()}) for block, piece in pieces]
     table = _stacked([piece | {"trade": block.rows[piece["trade"]]} for block, piece in pieces if piece])
     if not table:
         return {}

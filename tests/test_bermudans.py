@@ -129,3 +129,14 @@ def test_a_seasoned_bermudan_needs_no_fixing_and_an_expired_one_warns():
     result = rategraph.risk(make_job([*rows, bermudan(start=datetime.date(2020, 6, 15), end="5Y")]))
     assert result.pv.values[0] == pytest.approx(result.pv.values[1], abs=1e-8)
     assert (result.pv.values[2], result.status.values[2]) == (0, "warning")
+
+
+@pytest.mark.parametrize("rate", [0.08, -0.02])
+def test_a_long_bermudan_far_from_the_money_calibrates_under_a_negative_mean_reversion(rate):
+    """Its first co-terminal is the European, by Bachelier's formula."""
+    terms = {"start": "2026-03-19", "end": "2076-03-19", "rate": rate}
+    market = {"swaption_vols": {"USD-SOFR": {"flat_normal": 0.01}}, "models": {"lgm": {"mean_reversion": -0.05}}}
+    result = rategraph.price(make_job([bermudan(**terms), trade(type="swaption", **terms)], **market))
+    first = result.calibration_model_value.values[result.calibration_trade == "T0"][0]
+    assert 1e6 * first == pytest.approx(result.pv.values[1], abs=1e-6 * BP)
+    assert result.pv.values[0] > result.pv.values[1]

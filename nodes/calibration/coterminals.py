@@ -107,13 +107,13 @@ def _fit(
                     variance[j, scenario] = variance[j, before]
                     continue
                 own_value, own_h = column[first_term[j] - first :], h[first_term[j] : last]
-                root = _fit_one(side[j, scenario], own_value, own_h, target[j, scenario], spread[j, scenario])
+                root = fit_deviation(side[j, scenario], own_value, own_h, target[j, scenario], spread[j, scenario])
                 variance[j, scenario] = root * root
     return variance
 
 
 @kernel
-def _fit_one(side: float, value: Floats, h: Floats, target: float, spread: float) -> float:
+def fit_deviation(side: float, value: Floats, h: Floats, target: float, spread: float) -> float:
     """The root of zeta, or NaN if none gives the target. `spread` is the market's deviation of the swap's value."""
     if math.isnan(target) or len(h) == 0:
         return math.nan

@@ -4,12 +4,15 @@ from types import NoneType
 
 from ..models.convexity import Convexity, DiscreteConvexity
 from ..models.lgm import Lgm
+from ..products.callables.flexi import Layered
+from ..products.callables.form import Callables
 from ..products.catalogue import PRODUCTS
 from ..products.linear.swaps import Linear
 from ..products.options.coupons import Coupons
 from ..products.options.payoffs import PayoffCoupons
 from ..products.options.swaptions import Swaptions
 from . import callables, grids, hybrid, simulation
+from .callables.layers import layered
 from .discounting import DISCOUNTING
 from .engine import Engine, Route
 from .lgm import LGM_ROLLBACK
@@ -29,6 +32,7 @@ ENGINES: dict[Route, Engine] = {
     **simulation.ENGINES,
     **hybrid.ENGINES,
 }
+ENGINES |= {(Layered, *key[1:]): layered(engine) for key, engine in ENGINES.items() if key[0] is Callables}  # type: ignore[misc]
 
 
 def route(resolved: type, model: object) -> Engine | None:

@@ -35,42 +35,59 @@ def bermudan(value: Floats, h: Floats, first_term: Ints, variance: Floats, spaci
     """
     if math.isnan(variance.sum() + value.sum()):
         return math.nan
-    # Exercises that see the same state form one stage, which is worth the best of them.
-    stage_start = np.empty(len(variance) + 1, dtype=np.int64)
-    stages = 0
-    for j in range(len(variance)):
-        if j == 0 or variance[j] - variance[stage_start[stages - 1]] > SAME_STATE * variance[j]:
-            stage_start[stages] = j
-            stages += 1
-    stage_start[stages] = len(variance)
-
+    stage_start = stage_starts(variance)
+    stages = len(stage_start) - 1
     later, later_dx, later_variance = np.zeros(1), 0.0, math.inf
     for stage in range(stages - 1, -1, -1):
         first, last = stage_start[stage], stage_start[stage + 1]
         now = variance[first]
         before = variance[stage_start[stage - 1]] if stage else 0.0
-        deviation = math.sqrt(now)
-        dx = spacing * math.sqrt(min(now - before, later_variance - now, 0.2 * now))
-        # A term's weight is centred h * deviation away from zero, so the grid reaches that much further.
-        reach = WIDTH + min(np.abs(h[first_term[first] :]).max() * deviation, 30.0)
-        half = int(reach * deviation / dx) + 1 if now > 0.0 else 0
+        dx, reach, half = stage_grid(before, now, later_variance, np.abs(h[first_term[first] :]).max(), spacing)
 
         choices = np.zeros((last - first + 1, 2 * half + 1))
         if stage < stages - 1:
             expect(later, later_dx, later_variance - now, dx, reach, choices[0])
         for j in range(first, last):
-            _sum_terms(value[first_term[j] :], h[first_term[j] :], now, dx, choices[j - first + 1])
+            sum_terms(value[first_term[j] :], h[first_term[j] :], now, dx, choices[j - first + 1])
         later, later_dx, later_variance = best_choice(choices), dx, now
+    return mean_today(later, later_dx, later_variance)
 
+
+@kernel
+def stage_starts(variance: Floats) -> Ints:
+    """Exercises that see the same state form one stage, which is worth the best of them. The end follows the starts."""
+    starts = np.empty(len(variance) + 1, dtype=np.int64)
+    stages = 0
+    for j in range(len(variance)):
+        if j == 0 or variance[j] - variance[starts[stages - 1]] > SAME_STATE * variance[j]:
+            starts[stages] = j
+            stages += 1
+    starts[stages] = len(variance)
+    return starts[: stages + 1]
+
+
+@kernel
+def stage_grid(before: float, now: float, later: float, h: float, spacing: float) -> tuple[float, float, int]:
+    """From three variances in turn and the largest H: the spacing, the reach in deviations, and the points a side."""
+    deviation = math.sqrt(now)
+    dx = spacing * math.sqrt(min(now - before, later - now, 0.2 * now))
+    # A term's weight is centred h * deviation away from zero, so the grid reaches that much further.
+    reach = WIDTH + min(h * deviation, 30.0)
+    return dx, reach, int(reach * deviation / dx) + 1 if now > 0.0 else 0
+
+
+@kernel
+def mean_today(values: Floats, dx: float, variance: float) -> float:
+    """Of a right's values on a grid."""
+    if len(values) == 1:
+        return float(values[0])
     today = np.zeros(1)
-    if stages and later_variance > 0.0:
-        expect(later, later_dx, later_variance, 0.0, math.inf, today)
-        return max(today[0], 0.0)
-    return float(later[0])
+    expect(values, dx, variance, 0.0, math.inf, today)
+    return 0.0 if today[0] < 0.0 else float(today[0])
 
 
 @summing_kernel
-def _sum_terms(value: Floats, h: Floats, variance: float, dx: float, out: Floats) -> None:
+def sum_terms(value: Floats, h: Floats, variance: float, dx: float, out: Floats) -> None:
     """On a uniform grid each exponential is a geometric series."""
     lowest = -(len(out) // 2) * dx
     term, ratio = np.empty(len(h)), np.empty(len(h))
@@ -126,14 +143,16 @@ def best_choice(choices: Floats) -> Floats:
                     following, earliest = choice, here / (here - there)
             around = slice(i + 1 - STENCIL // 2, i + 1 + STENCIL // 2)
             gain = choices[following, around] - choices[current, around]
-            _correct_kink(gain, min(max(earliest, 0.0), 1.0) - 1.0, best[around])
+            correct_edge(gain, min(max(earliest, 0.0), 1.0) - 1.0, best[around], 3)
             current = following
     return best
 
 
 @kernel
-def _correct_kink(gain: Floats, root: float, values: Floats) -> None:
-    """`gain` is added to the right of its root, which lies between the middle two points, near `root`.
+def correct_edge(gain: Floats, root: float, values: Floats, searches: int) -> None:
+    """`gain` is added to the right of `root`, which lies between the middle two points.
+
+    At a kink, `root` is a guess at the gain's own root, which `searches` steps improve. A jump takes none.
 
     Count in steps from the first point beyond the root r. On the part of y^p to the right of r, the trapezoid
     rule falls short by (B(p + 1) - r^(p + 1)) / (p + 1), where B are Bernoulli's numbers. The gain, and whatever
@@ -144,7 +163,7 @@ def _correct_kink(gain: Floats, root: float, values: Floats) -> None:
     for power in range(STENCIL):
         for point in range(STENCIL):
             polynomial[power] += _COEFFICIENTS[power, point] * gain[point]
-    for _ in range(3):
+    for _ in range(searches):
         level, slope = 0.0, 0.0
         for power in range(STENCIL - 1, -1, -1):
             level, slope = level * root + polynomial[power], slope * root + level

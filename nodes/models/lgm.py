@@ -7,6 +7,7 @@ H is measured from the trade's last payment, which changes no price (Hagan 4.3) 
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,10 +23,28 @@ from .model import Model
 
 
 @dataclass(frozen=True)
+class CreditFactor:
+    """The hazard rate of a bond's issuer, as a Hull-White factor of its own."""
+
+    vol: float = 0.0
+    mean_reversion: float = 0.02
+    correlation: float = 0.0
+
+
+@dataclass(frozen=True)
 class Lgm(Model):
     mean_reversion: float = 0.02
     sigma: float | None = None
     """A constant Hull-White volatility. Without one, each trade is calibrated to its co-terminal swaptions."""
+    credit: CreditFactor = CreditFactor()
+
+    takes_caplets: ClassVar[bool] = True
+    """Whether an option on caplets is calibrated to those alone."""
+
+    @property
+    def implies_reversion(self) -> bool:
+        """Whether it can find the mean reversion at which a trade has a quoted value."""
+        return self.reads_vols and self.engine is None
 
     @property
     def reads_vols(self) -> bool:
@@ -106,7 +125,7 @@ def swaption(side: float, value: Floats, h: Floats, deviation: float, boundary: 
     is the state, in deviations, at which the swap is worth nothing; the argument is a guess at it. The price is
     stationary in the boundary, so a loose root gives a tight price.
     """
-    low, high, slope = -40.0, 40.0, 0.0
+    low, high, slope, step = -40.0, 40.0, 0.0, math.inf
     boundary = min(max(boundary, low), high)
     for _ in range(100):
         swap, slope = 0.0, 0.0
@@ -118,8 +137,9 @@ def swaption(side: float, value: Floats, h: Floats, deviation: float, boundary: 
             low = boundary
         else:
             high = boundary
-        step = -swap / (slope * deviation)
-        if not low <= boundary + step <= high:
+        # Far out on a steep exponential, Newton's steps crawl without shrinking. Then the bracket is halved.
+        step, before = -swap / (slope * deviation), step
+        if not (low <= boundary + step <= high and abs(step) <= 0.5 * abs(before)):
             step = 0.5 * (low + high) - boundary
         boundary += step
         if abs(step) < 1e-4:

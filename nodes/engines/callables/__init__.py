@@ -1,5 +1,24 @@
 """Engines for callables under the LGM."""
 
-from ..engine import Engine, Route
+from types import NoneType
 
-ENGINES: dict[Route, Engine] = {}
+from ...models.lgm import Lgm
+from ...models.tailored import TailoredLgm
+from ...products.callables.bonds import Bonds
+from ...products.callables.caplets import LimitedCaps
+from ...products.callables.form import Callables
+from ...products.options.swaptions import Swaptions
+from ..engine import Engine, Route
+from .bonds import CALLABLE_BONDS, RISKY_BONDS
+from .limited import LIMITED_CAPS
+from .one_factor import CALLABLE_ROLLBACK
+
+ENGINES: dict[Route, Engine] = {
+    (Bonds, NoneType): RISKY_BONDS,
+    (Swaptions, TailoredLgm): CALLABLE_ROLLBACK,  # Under this model, swaptions resolve to callables.
+    **{
+        (resolved, model): engine
+        for resolved, engine in ((Callables, CALLABLE_ROLLBACK), (LimitedCaps, LIMITED_CAPS), (Bonds, CALLABLE_BONDS))
+        for model in (Lgm, TailoredLgm)
+    },
+}

@@ -1,7 +1,22 @@
 """Products with exercise rights on legs. `form.py` says what they resolve to, and how to write an engine for that."""
 
 from ..trades import Product
+from .bonds import BOND_WITH_CREDIT, CALLABLE_BOND
+from .caplets import AUTOCAP, CAPTION, REVOLVER
 from .documents import CALLABLE
-from .flat import AMERICAN
+from .flat import AMERICAN, TAILORED_BERMUDAN, TAILORED_SWAPTION
+from .flexi import FLEXI_SWAP
 
-PRODUCTS: dict[str, Product] = {"callable": CALLABLE, "american": AMERICAN}
+PRODUCTS: dict[str, Product] = {
+    "callable": CALLABLE,
+    "american": AMERICAN,
+    "caption": CAPTION,
+    "autocap": AUTOCAP,
+    "revolver": REVOLVER,
+    "flexi_swap": FLEXI_SWAP,
+    "callable_bond": CALLABLE_BOND,
+    # These extend the products of the same names.
+    "swaption": TAILORED_SWAPTION,
+    "bermudan": TAILORED_BERMUDAN,
+    "bond": BOND_WITH_CREDIT,
+}

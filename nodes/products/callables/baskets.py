@@ -56,16 +56,16 @@ def whole_months(days: Days | Floats) -> Ints:
 
 
 @kernel
-def spaced(trade: Ints, day: Days, preferred: Bools) -> Bools:
-    """Which of each trade's rising days to keep, so that they lie `CLOSEST` apart. Others give way to the preferred."""
+def spaced(trade: Ints, day: Days, preferred: Bools, gap: int) -> Bools:
+    """Which of each trade's rising days to keep, so that they lie `gap` apart. Others give way to the preferred."""
     kept = np.zeros(len(day), dtype=np.bool_)
     for others in (False, True):
         last = -1
         for i in range(len(day)):
             if not kept[i] and (preferred[i] or others):
-                kept[i] = last < 0 or trade[last] != trade[i] or day[i] - day[last] >= CLOSEST
+                kept[i] = last < 0 or trade[last] != trade[i] or day[i] - day[last] >= gap
                 following = i + 1
-                while following < len(day) and trade[following] == trade[i] and day[following] - day[i] < CLOSEST:
+                while following < len(day) and trade[following] == trade[i] and day[following] - day[i] < gap:
                     kept[i] = kept[i] and not kept[following]
                     following += 1
             if kept[i]:

@@ -18,7 +18,7 @@ from ..options.coupons import Coupons, Formulas, Observations
 from ..options.rates import RateBook, cms_name
 from ..options.swaptions import Exercises, stamp
 from ..trades import Needs, Notes, Past, Trades
-from .baskets import Basket, Instruments, spaced, whole_months
+from .baskets import CLOSEST, Basket, Instruments, spaced, whole_months
 from .form import NO_EXERCISE, Callables
 from .selection import Selection
 from .structured_legs import LIMITS, StructuredLeg
@@ -78,11 +78,13 @@ class Deals:
     def selection(self) -> Selection:
         return getattr(self.trades.model, "selection", Selection())
 
-    def representatives(self, rights: Rights) -> Instruments:
+    @cached_property
+    def representatives(self) -> Instruments:
         """For each right, the bullet swap whose notional has the same mean time, and so the same gamma over delta.
 
         The notional is that of the floating legs, where there are any. A level one gives the co-terminal swap.
         """
+        rights = self.rights
         weight, moment, count = np.zeros(len(rights.trade)), np.zeros(len(rights.trade)), len(self.end)
         last = np.zeros(count, dtype=np.int64)
         for leg in [leg for leg in self.legs if leg.style.index] or self.legs:
@@ -104,22 +106,41 @@ class Deals:
         end, each = np.maximum(end, rights.start + 7), np.arange(len(end))
         return Instruments(rights.trade, rights.date, rights.start, end, each, np.full(len(end), np.nan))
 
-    def instruments(self, rights: Rights, every: Instruments, as_of: int) -> dict[str, Instruments]:
-        """The `diagonal`, and whatever else the model is calibrated or adjusted to."""
+    def instruments(self, past: Past, declaring: bool = False) -> dict[str, Instruments]:
+        """The `diagonal`, and whatever else the model is calibrated or adjusted to.
+
+        Which rights lie too close does not depend on the date. When `declaring`, those that may stand in count too.
+        """
+        rights, every, count = self.rights, self.representatives, len(self.end)
         periods = self.legs[0].coupons.periods
         regular = np.isin(stamp(rights.trade, rights.start), stamp(periods.trade, periods.start))
-        # A Bermudan keeps every co-terminal. Rights that have come due see no variance, and so displace no other.
-        kept = spaced(2 * rights.trade + (rights.date > as_of), rights.date, regular)
-        return self.selection.instruments(self, every[kept], as_of)
+        live, is_last = rights.date > past.exercise_cutoff, np.diff(rights.trade, append=-1) != 0
+        kept = live & spaced(rights.trade, rights.date, regular, CLOSEST)
+        to_come = np.bincount(rights.trade[kept & (rights.date > past.as_of)], minlength=count) > 0
+        kept |= live & is_last & (declaring | ~to_come[rights.trade])
+        strike = every.strike if self.caplet_strike is None else self.caplet_strike[rights.trade]
+        diagonal = replace(every, exercise=np.cumsum(live) - 1, strike=strike)[kept]
+
+        # Options in coupons that are fixed well after the last exercise need a variance too: that at the money.
+        closing, index = np.full(count, past.cutoff - CLOSEST), self.trades.index
+        np.maximum.at(closing, rights.trade[rights.date > past.as_of], rights.date[rights.date > past.as_of])
+        start = np.maximum(
+            periods.start[offsets(periods.trade, count)[1:] - 1], index.spot(np.array([past.cutoff + 30]))
+        )
+        date, end = index.calendar.advance(start, -index.spot_lag), np.maximum(self.end, add_months(start, 3))
+        needed = np.any([~leg.is_linear for leg in self.legs], axis=0) & (self.end > past.cutoff)
+        needed &= declaring | (date >= closing + CLOSEST)
+        anchors = Instruments(np.arange(count), date, start, end, np.full(count, -1), np.full(count, np.nan))[needed]
+        both = Instruments(*map(np.append, vars(diagonal).values(), vars(anchors).values()))
+        return self.selection.instruments(self, both[np.argsort(both.trade, kind="stable")], past.cutoff)
 
     def needs(self, cutoff: int) -> Needs:
         trades, every = self.trades, np.arange(len(self.end))
-        rights, today = self.rights[self.rights.date > cutoff], np.full(len(every), cutoff)
-        chosen = self.instruments(rights, self.representatives(rights), cutoff)
+        chosen, today = self.instruments(Past(cutoff, {}), declaring=True), np.full(len(every), cutoff)
         parts, fixings, horizon = list[Need](), dict[str, int](), self.end.copy()
         for name, own in chosen.items():
             np.maximum.at(horizon, own.trade, own.end)
-            if len(own.trade) and self.selection.reads(name, trades.model):
+            if self.selection.reads(name, trades.model, self.caplet_strike is not None):
                 parts.append(own.need(trades.index, name.endswith("caplets")))
         if self.fees:
             np.maximum.at(horizon, *self.fees[:2])
@@ -170,10 +191,10 @@ class Deals:
         held, exercise, only = (
             np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("held", "exercise", "only")
         )
-        representatives = self.representatives(rights)
+        months = self.representatives.months[self.rights.date > past.exercise_cutoff]
         baskets = {
             name: Basket.of(own, trades.index, trades.discount, past, name.endswith("caplets"))
-            for name, own in self.instruments(rights, representatives, past.cutoff).items()
+            for name, own in self.instruments(past).items()
         }
         expired = np.flatnonzero((np.bincount(rights.trade, minlength=len(sign)) == 0) & ~self.cancels).tolist()
         warnings = dict.fromkeys(expired, "no exercise date is left after as_of; if it was exercised, book the swap")
@@ -183,11 +204,12 @@ class Deals:
             np.where(exercise == NO_EXERCISE, 0.0, sign[formulas.trade]),
             exercise,
             only,
-            Exercises(rights.trade, np.maximum(rights.date, past.as_of), rights.start, representatives.months),
+            Exercises(rights.trade, np.maximum(rights.date, past.as_of), rights.start, months),
             self.position,
             baskets.pop("diagonal"),
             book.notes | Notes(warnings=warnings),
             baskets,
+            np.full(len(sign), trades.options["quoted_pv"]) if "quoted_pv" in trades.options else None,
         )
 
     def _leg_rows(self, leg: StructuredLeg, rights: Rights, cutoff: int, book: RateBook) -> Iterator[_Rows]:

@@ -87,7 +87,7 @@ def deals_of(trades: Trades) -> Deals:
     return Deals(trades, legs, rights, cancels > 0, position.astype(np.float64), stubs > 0, _fees(contracts))
 
 
-def _faults(trades: Trades) -> Iterator[Fault]:
+def callable_faults(trades: Trades) -> Iterator[Fault]:
     sound = np.ones(len(trades), dtype=np.bool_)
     for fault in contract_faults(trades):
         sound &= ~fault[0]
@@ -111,7 +111,7 @@ def _faults(trades: Trades) -> Iterator[Fault]:
 CALLABLE = Product(
     CONTRACT_TERMS,
     (),
-    _faults,
+    callable_faults,
     lambda trades, cutoff: deals_of(trades).needs(cutoff),
     lambda trades, past: deals_of(trades).resolve(past),
     Callables,

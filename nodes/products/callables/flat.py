@@ -1,15 +1,17 @@
 """Callables that fit in a row of a table: the `american`, the `caption`, and swaptions under a tailored model."""
 
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Days, Ints, ragged
-from ...dates.days import NO_DATE
+from ...dates.days import EARLIEST, NO_DATE
 from ..contracts import LegStyle
 from ..leg_tables import LegTable
 from ..linear.swaps import SWAP_CONVENTIONS, SWAP_TERMS, swap_faults, swap_periods, swap_spans
-from ..options.swaptions import POSITION, stamp
+from ..options.swaptions import BERMUDAN, POSITION, SWAPTION, Exercises, bermudan_exercises, european_exercises, stamp
 from ..trades import Fault, Product, Term, Trades
 from .deals import Deals, Rights
 from .form import Callables
@@ -54,7 +56,25 @@ def _american(trades: Trades) -> Deals:
     return swap_deals(trades, trade[order], index.calendar.advance(start[order], -index.spot_lag), start[order])
 
 
+def _parse_value(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise ValueError(f"'{text}' is not a plain number such as 31250.5")
+
+
+_QUOTED = {"quoted_pv": _parse_value}
+
+
+def _quote_faults(trades: Trades) -> Iterator[Fault]:
+    idle = "quoted_pv" in trades.options and not getattr(trades.model, "implies_reversion", False)
+    yield np.full(len(trades), idle), "quoted_pv", "it needs an LGM that calibrates its variance, on its own grid"
+
+
 def _american_faults(trades: Trades) -> Iterator[Fault]:
+    yield from _quote_faults(trades)
     yield from swap_faults(trades)
     index, days, stated = trades.index, trades["exercise_days"], trades["expiry"] != NO_DATE
     yield (days < 1) | (days % 1 != 0), "exercise_days", "it must be a whole number of days, 1 or more"
@@ -82,3 +102,29 @@ AMERICAN = callable_product(
     (*SWAP_TERMS, POSITION, Term("expiry", "date", default=NO_DATE), Term("exercise_days", "number", default=7)),
     _american_faults,
 )
+AMERICAN = replace(AMERICAN, options=_QUOTED)
+
+
+def with_tailoring(product: Product, schedule: Callable[[Trades, int], Exercises]) -> Product:
+    """A swaption that resolves to `Callables` where its model or a quoted value asks for more than `Swaptions` give."""
+
+    def deals(trades: Trades) -> Deals | None:
+        if not (hasattr(trades.model, "selection") or trades.options):
+            return None
+        exercises = schedule(trades, EARLIEST - 1000)
+        return swap_deals(trades, exercises.trade, exercises.date, exercises.start)
+
+    def faults(trades: Trades) -> Iterator[Fault]:
+        yield from product.faults(trades)
+        yield from _quote_faults(trades)
+
+    return replace(
+        product,
+        faults=faults,
+        needs=lambda trades, cutoff: own.needs(cutoff) if (own := deals(trades)) else product.needs(trades, cutoff),
+        resolve=lambda trades, past: own.resolve(past) if (own := deals(trades)) else product.resolve(trades, past),
+    )
+
+
+TAILORED_SWAPTION = with_tailoring(SWAPTION, european_exercises)
+TAILORED_BERMUDAN = replace(with_tailoring(BERMUDAN, bermudan_exercises), options=_QUOTED)

@@ -55,3 +55,5 @@ class Callables:
     notes: Notes
     others: Mapping[str, Basket] = field(default_factory=dict)
     """The further instruments that the model's `Selection` asks for, by name."""
+    quoted: Floats | None = None
+    """[trade]: values in the market, from which a parameter is to be implied."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Bools, Days, Floats, Ints
 from ...curves.curve import Curve
-from ...dates.days import NO_DATE
+from ...dates.days import NO_DATE, years
 from ...market import Market, part_name
 from ..flows import Flows
 from ..options.coupons import NO_RATE, Coupons
@@ -64,9 +64,19 @@ def _par_rates(table: SwapRates, rows: Ints, market: Market) -> Floats:
     return np.asarray(legs[0] / legs[1])[position]
 
 
+def observation_times(coupons: Coupons, as_of: int) -> Floats:
+    """By number, the time at which a state gives a rate its full variance; 0 for a known rate, and for `NO_RATE`.
+
+    For a compounded rate, that is a third of the way through what is left of its period.
+    """
+    last = np.maximum(years(as_of, coupons.of_rates("fixing", as_of)), 0.0)
+    first = np.clip(years(as_of, coupons.of_rates("start", as_of)), 0.0, last)
+    compounded = [np.full(len(each.fixing), getattr(each, "compounded", False)) for each in coupons.rates]
+    return np.where(np.concatenate([*compounded, [False]]), first + (last - first) / 3, coupons.of_rates("time", 0.0))
+
+
 def observation_days(coupons: Coupons, as_of: int) -> Days:
-    """By number, the day on which a rate has its full variance; `as_of` for a known rate, and for `NO_RATE`."""
-    return np.asarray(as_of + np.rint(365 * coupons.of_rates("time", 0.0)), dtype=np.int64)
+    return np.asarray(as_of + np.rint(365 * observation_times(coupons, as_of)), dtype=np.int64)
 
 
 def is_linear(coupons: Coupons) -> Bools:
@@ -117,7 +127,7 @@ class Payoffs:
     """It is paid if `rate` minus `less` lies in the coupon's range."""
 
     @classmethod
-    def of(cls, options: Callables, as_of: int, spacing: int = 1) -> "Payoffs":
+    def of(cls, options: Callables, as_of: int, spacing: int | Ints = 1) -> "Payoffs":
         """With a `spacing`, a coupon's observations to come within so many days are all taken on the middle one."""
         coupons, days = options.coupons, observation_days(options.coupons, as_of)
         formulas, seen = coupons.formulas, coupons.observations

@@ -38,16 +38,18 @@ class Selection:
     smiles: bool = False
     """Whether the coupons' own vols are read."""
 
-    def reads(self, name: str, model: object) -> bool:
+    def reads(self, name: str, model: object, on_caplets: bool) -> bool:
         """Whether the vols of a set of instruments are read."""
         if name.startswith("hedge"):
             return True
-        return getattr(model, "reads_vols", True) and (name != "diagonal" or name in (self.calibration or (name,)))
+        usual = "caplets" if on_caplets and getattr(model, "takes_caplets", False) else name
+        return getattr(model, "reads_vols", True) and name in (self.calibration or (usual,))
 
     def instruments(self, deals: "Deals", diagonal: Instruments, as_of: int) -> dict[str, Instruments]:
         chosen = {"diagonal": diagonal}
         names = self.calibration or ("caplets",) * (deals.caplet_strike is not None)
-        chosen |= {name: _choose(name, self.swaptions, deals, diagonal, as_of) for name in names}
+        own = replace(deals, caplet_strike=None) if len(names) > 1 else deals  # A pair goes expiry by expiry.
+        chosen |= {name: _choose(name, self.swaptions, own, diagonal, as_of) for name in names}
         if self.hedges:
             chosen[f"hedge {self.hedges}"] = _choose(self.hedges, self.hedge_swaptions, deals, diagonal, as_of)
         return chosen
@@ -61,9 +63,12 @@ def _choose(name: str, listed: tuple[Listed, ...], deals: "Deals", diagonal: Ins
         return _row(diagonal, len(deals.end), as_of)
     if name == "caplets" and deals.caplet_strike is not None:
         periods = deals.legs[0].coupons.periods
-        date = index.fixing_calendar.before(periods.start, index.fixing_lag)
-        strike = deals.caplet_strike[periods.trade]
-        return Instruments(periods.trade, date, periods.start, periods.end, -np.ones_like(date), strike)[date > as_of]
+        # Of a compounded rate whose period has begun, what is left stands for the whole.
+        today = index.fixing_calendar.advance(np.array([as_of]), 1)
+        start = np.maximum(periods.start, today) if index.is_overnight else periods.start
+        date, strike = index.fixing_calendar.before(start, index.fixing_lag), deals.caplet_strike[periods.trade]
+        every = Instruments(periods.trade, date, start, periods.end, -np.ones_like(date), strike)
+        return every[(date > as_of) & (start < periods.end)]
     if name == "caplets":
         date = np.maximum(index.fixing_calendar.before(diagonal.start, index.fixing_lag), diagonal.date)
         return replace(diagonal, date=date, end=add_months(diagonal.start, caplet_months(index)))

@@ -48,3 +48,10 @@ class CallableContract(Contract):
     position: int
     stubs: bool
     """Whether an exercise inside a period brings the rest of it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BondContract(Contract):
+    calls: Calls | None
+    puts: Calls | None
+    clean_price: float

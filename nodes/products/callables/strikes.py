@@ -11,7 +11,7 @@ from ...jit import kernel
 from ...market import Market
 from ...volatility.formulas import normal_cdf, time_value
 from ..options.coupons import NO_RATE
-from ..options.swaptions import Underlying
+from ..options.swaptions import Exercises, Underlying
 from .baskets import Basket
 from .form import Callables
 from .payoffs import is_linear, linear_flows, rates_on
@@ -100,6 +100,13 @@ def parallel_shifts(options: Callables, exercises: Ints, market: Market, wanted:
         np.searchsorted(trade, trade, side="right"),
         asked,
     )
+
+
+def linear_shifts(value: Floats, time: Floats, owner: Ints, exercises: Exercises, as_of: int, wanted: Bools) -> Floats:
+    """The same for terms of any kind, which are owned as in `exercise_terms`."""
+    trade, first = exercises.trade, offsets(owner, 2 * len(exercises.trade))
+    none, last = (value[:0], value[:0], value[:0], 0 * first), np.searchsorted(trade, trade, side="right")
+    return _shifts((value, time, first), none, years(as_of, exercises.date), last, wanted[trade])
 
 
 _Linear = tuple[Floats, Floats, Ints]

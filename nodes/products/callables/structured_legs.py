@@ -18,8 +18,6 @@ from .sheets import Structure
 
 LIMITS = {"floor": "floor", "cap": "cap", "range_low": "low", "range_high": "high"}
 """Their names in a document and in `Formulas`."""
-_NATURAL_LAG = 10
-"""The longest delay of a payment, in days, that gets no convexity adjustment."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,10 @@ class StructuredLeg:
         """Which trades have any of the limits."""
         finite = [self.limits[name].trade[np.isfinite(self.limits[name].value)] for name in limits]
         return np.bincount(np.concatenate(finite), minlength=len(self.cms_tenor)) > 0
+
+    @property
+    def is_linear(self) -> Bools:
+        return np.asarray(~(self.has(*LIMITS) | self.in_arrears | (self.cms_tenor > 0)))
 
     def faults(self) -> Iterator[tuple[Bools, str, str]]:
         periods, count = self.coupons.periods, len(self.cms_tenor)
@@ -95,7 +97,7 @@ class StructuredLeg:
                 "gearing": gearing,
                 "second": second,
                 "second_gearing": -np.where(np.isnan(stated), gearing, stated) * (other > 0),
-                "natural": (months == 0) & ~self.in_arrears[trade] & (pay - end <= _NATURAL_LAG),
+                "natural": (months == 0) & ~self.in_arrears[trade],
             }
         return Formulas.of(style.name, periods, pay, every.notional[rows], accrual, **terms), seen
 

@@ -129,11 +129,15 @@ def _bond(style: LegStyle, trades: Trades, rate: Floats) -> Legs:
     return [(style, LegTable.level(swap_spans(trades), trades["position"] * trades["notional"], rate))]
 
 
+def bond_legs(trades: Trades) -> Legs:
+    return _bond(LegStyle.fixed("coupon", trades.index), trades, trades["rate"])
+
+
 BOND = replace(
     _product(
         (POSITION, _TERM["notional"], _TERM["rate"]),
         (*_SCHEDULE, "fixed_frequency"),
-        lambda trades: _bond(LegStyle.fixed("coupon", trades.index), trades, trades["rate"]),
+        bond_legs,
     ),
     options={"day_count": parse_day_count},
     usual=lambda index, _: replace(index, roll="unadjusted", payment_lag=0, end_of_month=False),

@@ -119,14 +119,14 @@ def _exercises(trades: Trades, cutoff: int, trade: Ints, date: Days, start: Days
     return Exercises(trade[live], date[live], start[live], months[live])
 
 
-def _european_exercises(trades: Trades, cutoff: int) -> Exercises:
+def european_exercises(trades: Trades, cutoff: int) -> Exercises:
     index = trades.index
     start = index.calendar.adjust(trades["start"], index.roll)
     date = np.where(trades["expiry"] == NO_DATE, index.calendar.advance(start, -index.spot_lag), trades["expiry"])
     return _exercises(trades, cutoff, np.arange(len(trades)), date, start)
 
 
-def _bermudan_exercises(trades: Trades, cutoff: int) -> Exercises:
+def bermudan_exercises(trades: Trades, cutoff: int) -> Exercises:
     periods = swap_periods(trades, trades.index.fixed_frequency)
     date = trades.index.calendar.advance(periods.start, -trades.index.spot_lag)
     return _exercises(trades, cutoff, periods.trade, date, periods.start)
@@ -202,16 +202,16 @@ SWAPTION = Product(
     (*SWAP_TERMS, POSITION, SETTLEMENT, Term("expiry", "date", default=NO_DATE)),
     SWAP_CONVENTIONS,
     _european_faults,
-    partial(_needs, _european_exercises),
-    partial(_resolve, _european_exercises),
+    partial(_needs, european_exercises),
+    partial(_resolve, european_exercises),
     Swaptions,
 )
 BERMUDAN = Product(
     (*SWAP_TERMS, POSITION),
     SWAP_CONVENTIONS,
     swap_faults,
-    partial(_needs, _bermudan_exercises),
-    partial(_resolve, _bermudan_exercises),
+    partial(_needs, bermudan_exercises),
+    partial(_resolve, bermudan_exercises),
     Swaptions,
     default_model="lgm",
 )

@@ -1,0 +1,105 @@
+"""The LGM with another shape of H, another calibration or adjusters (Hagan 5.1 and 6)."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ..arrays import Floats, Ints, bracket
+from ..products.callables.selection import Selection
+from .convexity import Convexity
+from .gaussian import decay_integral
+from .lgm import Lgm
+
+Points: TypeAlias = tuple[tuple[float, float], ...]
+"""Pairs of a time in years and a value, by rising time."""
+
+NOMINAL_VARIANCE = 1e-4
+"""A year's zeta, where the invariance of scale leaves that free."""
+
+
+@dataclass(frozen=True)
+class ReversionTable:
+    """Bilinear, and flat outside. The axes are in years from the valuation date."""
+
+    maturities: tuple[float, ...]
+    no_calls: tuple[float, ...]
+    values: tuple[tuple[float, ...], ...]
+
+    def at(self, maturity: Floats, no_call: Floats) -> Floats:
+        (short, long, across), table = bracket(np.array(self.maturities), maturity), np.array(self.values)
+        early, late, along = bracket(np.array(self.no_calls), no_call)
+        below, above = (table[row, early] + along * (table[row, late] - table[row, early]) for row in (short, long))
+        return np.asarray(below + across * (above - below))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TailoredLgm(Lgm):
+    """A class of its own, so that no engine which knows only a constant mean reversion is handed one."""
+
+    selection: Selection
+    reversions: Points = ()
+    """Each holds up to its time, and the last one for ever."""
+    table: ReversionTable | None = None
+    given_h: Points = ()
+    given_variance: Points = ()
+    additive: bool = False
+    market_model: Convexity | None = None
+    """That which internal adjusters make the coupons agree with, if there are any."""
+    exercise_report: bool = False
+
+    @property
+    def fits_h(self) -> bool:
+        return bool(self.given_variance) or len(self.selection.calibration) > 1
+
+    @property
+    def implies_reversion(self) -> bool:
+        return super().implies_reversion and not self.fits_h
+
+
+@dataclass(frozen=True)
+class Reversion:
+    """H before any calibration. From each of `times` on, its slope starts at `slope` and decays at the rate `kappa`."""
+
+    times: Floats
+    slope: Floats
+    """[piece]"""
+    kappa: Floats
+    """[piece, trade]"""
+    horizon: Floats
+    """[trade]: the time at which H is zero."""
+
+    @classmethod
+    def of(cls, model: Lgm, horizon: Floats, no_call: Floats) -> "Reversion":
+        kappa, every = np.full(len(horizon), model.mean_reversion), np.ones(len(horizon))
+        if isinstance(model, TailoredLgm):
+            if model.table:
+                kappa = model.table.at(horizon, no_call)
+            elif model.reversions:
+                ends, rates = np.array(model.reversions).T
+                times = np.append(0.0, ends[:-1])
+                slope = np.exp(-np.append(0.0, np.cumsum(rates[:-1] * np.diff(times))))
+                return cls(times, slope, np.outer(rates, every), horizon)
+            elif model.given_h:
+                times, values = np.array(model.given_h).T
+                slope = np.diff(values) / np.diff(times)
+                return cls(np.append(0.0, times[1:-1]), slope, np.outer(0 * slope, every), horizon)
+            elif model.fits_h:
+                kappa = 0 * kappa
+        return cls(np.zeros(1), np.ones(1), kappa[None], horizon)
+
+    def h(self, trade: Ints, time: Floats) -> Floats:
+        """Summed from the horizon back, without a difference of nearly equal numbers."""
+        total, bounds = np.zeros(len(time)), [-np.inf, *self.times[1:], np.inf]
+        for i, (origin, slope) in enumerate(zip(self.times, self.slope, strict=True)):
+            low, high = (np.clip(each, bounds[i], bounds[i + 1]) for each in (time, self.horizon[trade]))
+            kappa = self.kappa[i, trade]
+            total -= slope * np.exp(-kappa * (low - origin)) * decay_integral(kappa, high - low)
+        return total
+
+    def clock(self, trade: Ints, time: Floats) -> Floats:
+        """zeta under a Hull-White volatility of one."""
+        total, lengths = np.zeros(len(time)), np.diff(self.times, append=np.inf)
+        for kappa, origin, slope, length in zip(self.kappa, self.times, self.slope, lengths, strict=True):
+            total += decay_integral(-2 * kappa[trade], np.clip(time - origin, 0, length)) / slope**2
+        return total

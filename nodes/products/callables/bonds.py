@@ -1,0 +1,213 @@
+"""Fixed-rate bonds that can default, and that the issuer may call or the holder put."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Bools, Days, Floats, Ints, ragged
+from ...curves.credit import Credit
+from ...dates.day_counts import ICMA, year_fraction
+from ...market import Need, part_name
+from ..contracts import LegStyle
+from ..coupons import principal
+from ..leg_tables import LegTable
+from ..linear.styled import BOND, CONTRACT_TERMS, bond_legs, contract_faults, contract_legs
+from ..options.swaptions import stamp
+from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
+from .deals import Deals, Rights
+from .documents import call_dates, call_faults
+from .form import Callables
+from .sheets import BondContract, Calls
+from .structured_legs import StructuredLeg
+
+_LONGEST_PERIOD = 370
+"""In days, of those in whose middle default is taken."""
+
+
+@dataclass(frozen=True)
+class Claims:
+    """Each row is `amount` paid on `pay` if the issuer survives to `alive`; times the recovery rate if `recovered`."""
+
+    trade: Ints
+    pay: Days
+    alive: Days
+    amount: Floats
+    recovered: Bools
+    exercise: Ints
+    """The last one that would end it, or -1."""
+
+
+@dataclass(frozen=True)
+class Bonds:
+    """Amounts are those of a long position. Arrays are [trade] unless they say otherwise."""
+
+    options: Callables
+    """The bonds without default: for their exercise dates and their baskets."""
+    credit: str
+    """Empty if they cannot default."""
+    claims: Claims
+    call: Floats
+    put: Floats
+    """[exercise]: what is paid on its `start`, with accrued interest; NaN if there is no such right."""
+    position: Floats
+    outstanding: Floats
+    accrued: Floats
+    clean_price: Floats
+    """The market's, for 100; NaN if none is given."""
+    yield_time: Floats
+    """[claim]: by the bond's own day count."""
+    months: int
+    """Of a coupon period."""
+
+    @property
+    def notes(self) -> Notes:
+        return Notes()
+
+
+@dataclass(frozen=True)
+class _Sheets:
+    trades: Trades
+    leg: StructuredLeg
+    position: Floats
+    clean_price: Floats
+    rights: tuple[Rights, ...] = ()
+    """Calls and then puts, whose `fee` is the price."""
+
+    @property
+    def deals(self) -> Deals:
+        none = np.empty(0, dtype=np.int64)
+        pieces = [vars(each).values() for each in (*self.rights, Rights(none, none, none, np.empty(0)))]
+        both = Rights(*map(np.concatenate, zip(*pieces, strict=True)))
+        rights = replace(both, fee=0 * both.fee)[np.unique(stamp(both.trade, both.start), return_index=True)[1]]
+        every = np.ones(len(self.position), dtype=np.bool_)
+        return Deals(self.trades, (self.leg,), rights, every, self.position, ~every)
+
+    def needs(self, cutoff: int) -> Needs:
+        """A bond without rights reads no vols."""
+        parts = [need for need in self.deals.needs(cutoff).parts if len(need.trade)]
+        if name := self.trades.options.get("credit"):
+            end = np.maximum(self.leg.table.spans.end + 20, cutoff)
+            parts.append(Need(part_name(Credit, name), np.arange(len(end)), np.full(len(end), cutoff), end))
+        return Needs(tuple(parts), {})
+
+    def accrued(self, trade: Ints, day: Days) -> tuple[Floats, Floats, Floats]:
+        """The notional after the day, the share of a year accrued by it, and that interest."""
+        coupons, style = self.leg.coupons, self.leg.style
+        periods = coupons.periods
+        row = np.searchsorted(stamp(periods.trade, periods.end), stamp(trade, day), side="right")
+        row = np.minimum(row, np.searchsorted(periods.trade, trade, side="right") - 1)
+        start, end = periods.start[row], periods.end[row]
+        day = np.clip(day, start, end)
+        share = coupons.accrual[row] * (day - start) / (end - start)
+        time = share if style.day_count == ICMA else year_fraction(style.day_count, start, day)
+        return coupons.notional[row], time, coupons.notional[row] * coupons.rate[row] * time * (day < end)
+
+    def resolve(self, past: Past) -> Bonds:
+        deals, style, coupons = self.deals, self.leg.style, self.leg.coupons
+        live, every = deals.rights[deals.rights.date > past.exercise_cutoff], np.arange(len(self.position))
+        notional, _, interest = self.accrued(live.trade, live.start)
+        prices = np.full((2, len(notional)), np.nan)
+        for right, own in enumerate(each[each.date > past.exercise_cutoff] for each in self.rights):
+            prices[right, live.last_by(own.trade, own.start)] = own.fee
+
+        # A coupon, or a repayment, that is due with a redemption is paid as well.
+        periods, paid = coupons.periods, np.flatnonzero(coupons.pay > past.cutoff)
+        repaid, period = principal(style, coupons, "", past.cutoff)
+        row, pay = np.append(paid, period), np.append(coupons.pay[paid], repaid.flows.pay)
+        amount = np.append((coupons.notional * coupons.accrual * coupons.rate)[paid], repaid.flows.amount)
+        trade = periods.trade[row]
+        promised: tuple[np.ndarray, ...] = trade, pay, pay, amount, row < 0, live.last_by(trade, periods.end[row] - 1)
+        columns = zip(promised, self._recoveries(live, past.as_of), strict=True)
+
+        outstanding, gone, accrued = self.accrued(every, np.full(len(every), past.as_of))
+        to_come = np.where(periods.end > past.as_of, np.rint(coupons.accrual * 2**40), 0).astype(np.int64)
+        before = (np.cumsum(to_come) - to_come)[np.searchsorted(periods.trade, periods.trade)]
+        wait = np.maximum(self.leg.table.spans.start - past.as_of, 0) / 365
+        time = np.maximum((np.cumsum(to_come) - before)[row] / 2**40 + (wait - gone)[trade], 0)
+        claims = Claims(*map(np.concatenate, columns))
+        call, put = prices * notional / 100 + interest
+        options = replace(deals, legs=(replace(self.leg, style=replace(style, exchange=())),)).resolve(past)
+        terms = self.position, outstanding, accrued, self.clean_price, np.append(time, 0 * claims.amount[len(time) :])
+        return Bonds(options, self.trades.options.get("credit", ""), claims, call, put, *terms, style.frequency)
+
+    def _recoveries(self, rights: Rights, as_of: int) -> tuple[np.ndarray, ...]:
+        """The notional, paid in the middle of a period if the issuer is alive at its start but not at its end."""
+        periods = self.leg.coupons.periods
+        parts = -(-(periods.end - periods.start) // _LONGEST_PERIOD)
+        period, step = ragged(parts)
+        cuts = periods.start[period] + (periods.end - periods.start)[period] * step // parts[period]
+        trade, days = (
+            np.concatenate(each)
+            for each in ((periods.trade[period], periods.trade, rights.trade), (cuts, periods.end, rights.start))
+        )
+        order = np.unique(stamp(trade, np.maximum(days, as_of)), return_index=True)[1]
+        trade, days = trade[order], np.maximum(days, as_of)[order]
+        own = np.flatnonzero(np.diff(trade) == 0)
+        trade, start, end = trade[own], days[own], days[own + 1]
+        notional, middle, exercise = self.accrued(trade, start)[0], (start + end) // 2, rights.last_by(trade, start)
+        pairs = (trade, trade), (middle, middle), (start, end), (notional, -notional), (own >= 0,) * 2, (exercise,) * 2
+        return tuple(np.column_stack(pair).ravel() for pair in pairs)
+
+
+def _long(style: LegStyle, table: LegTable) -> StructuredLeg:
+    return StructuredLeg.plain(style, replace(table, sign=np.ones(len(table.sign))))
+
+
+def _documents(trades: Trades) -> _Sheets:
+    contracts: list[BondContract] = trades["legs"].tolist()
+    style, table = contract_legs(trades)[0]
+    leg, rights = _long(style, table), []
+    for name in ("calls", "puts"):
+        stated = [getattr(each, name) for each in contracts]
+        dates = call_dates([each or _NO_CALLS for each in stated], style, [leg.coupons.periods], table.sign == 0)
+        rights.append(dates[np.array([each is not None for each in stated])[dates.trade]])
+    return _Sheets(trades, leg, table.sign, np.array([each.clean_price for each in contracts]), tuple(rights))
+
+
+def _document_faults(trades: Trades) -> Iterator[Fault]:
+    faults = [(broken, term.partition(".")[2], rule) for broken, term, rule in contract_faults(trades)]
+    yield from faults
+    sheets, sound = _documents(trades), ~np.any([broken for broken, _, _ in faults], axis=0)
+    for name, rights in zip(("calls", "puts"), sheets.rights, strict=True):
+        stated, spans = [getattr(each, name) for each in trades["legs"]], sheets.leg.table.spans
+        own = call_faults([each or _NO_CALLS for each in stated], rights, sheets.leg.style, spans.start, spans.end)
+        for broken, term, rule in own:
+            yield broken & sound & np.array([each is not None for each in stated]), f"{name}.{term or 'price'}", rule
+
+
+def _rows(trades: Trades) -> _Sheets:
+    style, table = bond_legs(trades)[0]
+    return _Sheets(trades, _long(style, table), table.sign, trades["clean_price"])
+
+
+def _row_faults(trades: Trades) -> Iterator[Fault]:
+    yield from BOND.faults(trades)
+    price = trades["clean_price"]
+    yield price <= 2, "clean_price", "it is the price of 100"
+    yield ~np.isnan(price) & ("credit" not in trades.options), "clean_price", "only a bond with a credit has it"
+
+
+_NO_CALLS = Calls()
+CALLABLE_BOND = Product(
+    CONTRACT_TERMS,
+    (),
+    _document_faults,
+    lambda trades, cutoff: _documents(trades).needs(cutoff),
+    lambda trades, past: _documents(trades).resolve(past),
+    Bonds,
+    default_model="lgm",
+)
+BOND_WITH_CREDIT = replace(
+    BOND,
+    terms=(*BOND.terms, Term("clean_price", "number", default=np.nan)),
+    options={**BOND.options, "credit": str},
+    faults=_row_faults,
+    needs=lambda trades, cutoff: (
+        _rows(trades).needs(cutoff) if "credit" in trades.options else BOND.needs(trades, cutoff)
+    ),
+    resolve=lambda trades, past: (
+        _rows(trades).resolve(past) if "credit" in trades.options else BOND.resolve(trades, past)
+    ),
+)
+"""The `bond`. With a `credit` it resolves to `Bonds`, which then need no model."""

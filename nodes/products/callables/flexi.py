@@ -1,0 +1,103 @@
+"""The `flexi_swap`, whose holder may cut the notional within a band.
+
+Cut the band into layers at every level that either of its edges takes. Each layer is a bullet swap that ends when the
+upper edge falls below it, and can be cancelled once the lower edge has. Any choice of cancellations gives a notional
+within the band, and every such notional is one choice, so the flexi-swap is the sum of its layers.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Floats, Ints, offsets
+from ..linear.styled import CONTRACT_TERMS
+from ..options.swaptions import stamp
+from ..trades import Fault, Needs, Notes, Past, Product, Trades
+from .deals import Deals
+from .documents import callable_faults, deals_of
+from .form import Callables
+from .sheets import CallableContract
+
+
+@dataclass(frozen=True)
+class Layered:
+    """Trades that are each the sum of some callables."""
+
+    layers: Callables
+    trade: Ints
+    """[layer]: sorted."""
+
+    def of_trades(self, notes: Notes) -> Notes:
+        """From those of layers. A trade takes its first layer's."""
+        both = (sorted(each.items(), reverse=True) for each in (notes.failures, notes.warnings))
+        return Notes(*({int(self.trade[layer]): text for layer, text in each} for each in both))
+
+    @property
+    def notes(self) -> Notes:
+        return self.of_trades(self.layers.notes)
+
+
+def _layer(contract: CallableContract, low: float, high: float) -> CallableContract:
+    """The contract's `calls.amount` is the lower edge, which the layer keeps."""
+    legs = tuple(
+        replace(
+            leg, notional=replace(leg.notional, values=tuple(min(max(n, low), high) - low for n in leg.notional.values))
+        )
+        for leg in contract.legs
+    )
+    return replace(contract, legs=legs, fees=() if low else contract.fees)
+
+
+def _upper(deals: Deals) -> Floats:
+    """The notional just after each right takes effect."""
+    coupons, rights = deals.legs[0].coupons, deals.rights
+    period = np.searchsorted(
+        stamp(coupons.periods.trade, coupons.periods.start), stamp(rights.trade, rights.start), "right"
+    )
+    return np.asarray(np.abs(coupons.notional[period - 1]))
+
+
+def _layers(trades: Trades) -> tuple[Deals, Ints]:
+    owners, lows, contracts = [], [], []
+    for row, contract in enumerate(trades["legs"].tolist()):
+        upper = contract.legs[0].notional.values
+        levels = sorted({0.0, *upper, *(each for each in contract.calls.amount.values if each < max(upper))})
+        for low, high in zip(levels, levels[1:] or levels, strict=False):
+            owners.append(row)
+            lows.append(low)
+            contracts.append(_layer(contract, low, high))
+    layers = trades.take(np.array(owners))
+    layers.terms["legs"] = contracts
+    deals = deals_of(layers)
+    rights = deals.rights[(deals.rights.fee <= np.array(lows)[deals.rights.trade]) & (_upper(deals) > 0)]
+    return replace(deals, rights=replace(rights, fee=0 * rights.fee)), np.array(owners)
+
+
+def _faults(trades: Trades) -> Iterator[Fault]:
+    sound = np.ones(len(trades), dtype=np.bool_)
+    for broken, term, rule in callable_faults(trades):
+        sound &= ~broken
+        yield (
+            (broken, "lower_notional", "it has a value that no exercise date takes")
+            if term == "exercise"
+            else (broken, term, rule)
+        )
+    if sound.any():
+        deals, crossed = deals_of(trades.take(sound)), np.zeros(len(trades), dtype=np.bool_)
+        crossed[sound] = np.diff(offsets(deals.rights.trade[deals.rights.fee > _upper(deals)], sound.sum())) > 0
+        yield crossed, "lower_notional", "it must not lie above the notional"
+
+
+def _needs(trades: Trades, cutoff: int) -> Needs:
+    deals, trade = _layers(trades)
+    needs = deals.needs(cutoff)
+    return replace(needs, parts=tuple(replace(need, trade=trade[need.trade]) for need in needs.parts))
+
+
+def _resolve(trades: Trades, past: Past) -> Layered:
+    deals, trade = _layers(trades)
+    return Layered(deals.resolve(past), trade)
+
+
+FLEXI_SWAP = Product(CONTRACT_TERMS, (), _faults, _needs, _resolve, Layered, default_model="lgm")
