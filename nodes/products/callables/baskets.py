@@ -56,7 +56,7 @@ def whole_months(days: Days | Floats) -> Ints:
 
 
 @kernel
-def spaced(trade: Ints, day: Days, preferred: Bools, gap: int) -> Bools:
+def spaced(trade: Ints, day: Days, preferred: Bools, gap: int = CLOSEST) -> Bools:
     """Which of each trade's rising days to keep, so that they lie `gap` apart. Others give way to the preferred."""
     kept = np.zeros(len(day), dtype=np.bool_)
     for others in (False, True):

@@ -38,7 +38,7 @@ class Selection:
     smiles: bool = False
     """Whether the coupons' own vols are read."""
 
-    def reads(self, name: str, model: object, on_caplets: bool) -> bool:
+    def reads(self, name: str, model: object, on_caplets: bool = False) -> bool:
         """Whether the vols of a set of instruments are read."""
         if name.startswith("hedge"):
             return True
