@@ -19,7 +19,7 @@ from ..products.options.swaptions import Swaptions
 from ..products.trades import Notes
 from ..volatility.formulas import bachelier
 from .targets import Targets, targets_of
-from .two_factors import bootstrap
+from .two_factors import bootstrap, covariances
 
 _TOGETHER = 45
 """Options of different baskets that expire within so many days share a piece of time."""
@@ -42,6 +42,11 @@ class Fit:
     def of(cls, model: Hw2f, cube: xr.Dataset) -> "Fit":
         first, end, sigma = (cube.variables[name].values.copy() for name in ("first_piece", "end", "sigma"))
         return cls(model, first, end, sigma, Notes(*(dict(cube.attrs[kind]) for kind in ("failures", "warnings"))))
+
+    def covariances(self, trade: Ints, time: Floats) -> Floats:
+        """Of the factors of each row's trade at its time: [row, scenario, 2, 2]."""
+        kappa = np.array(self.model.mean_reversions)
+        return covariances(kappa, self.model.correlation, self.first, self.end, self.sigma, trade, time)
 
     def factors(self, trade: int, scenario: int) -> Factors | None:
         """None where the calibration failed."""

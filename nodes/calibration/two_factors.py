@@ -67,6 +67,26 @@ def bootstrap(
 
 
 @kernel
+def covariances(
+    kappa: Floats, rho: float, first: Ints, end: Floats, sigma: Floats, trade: Ints, time: Floats
+) -> Floats:
+    """[row, scenario, 2, 2]. Each trade's pieces begin at `first[trade]`, and have `sigma[piece, scenario, 2]`."""
+    result, unit = np.zeros((len(time), sigma.shape[1], 2, 2)), np.zeros((2, 2))
+    for row in range(len(time)):
+        start = 0.0
+        for piece in range(first[trade[row]], first[trade[row] + 1]):
+            stop = time[row] if piece + 1 == first[trade[row] + 1] else min(end[piece], time[row])
+            own = _after(_after(unit, kappa, rho, 1.0, 1.0, stop - start), kappa, rho, 0.0, 0.0, time[row] - stop)
+            for s in range(sigma.shape[1]):
+                for i in range(2):
+                    for j in range(2):
+                        result[row, s, i, j] += own[i, j] * (sigma[piece, s, i] * sigma[piece, s, j])
+            if (start := stop) == time[row]:
+                break
+    return result
+
+
+@kernel
 def _after(covariance: Floats, kappa: Floats, rho: float, one: float, two: float, time: float) -> Floats:
     result = np.empty((2, 2))
     for i, j, noise in ((0, 0, one * one), (0, 1, rho * one * two), (1, 1, two * two)):

@@ -11,7 +11,7 @@ from ..products.linear.swaps import Linear
 from ..products.options.coupons import Coupons
 from ..products.options.payoffs import PayoffCoupons
 from ..products.options.swaptions import Swaptions
-from . import callables, grids, hybrid, simulation
+from . import callables, grids, hw2f, hybrid, simulation
 from .callables.layers import layered
 from .discounting import DISCOUNTING
 from .engine import Engine, Route
@@ -29,6 +29,7 @@ ENGINES: dict[Route, Engine] = {
     **{(PayoffCoupons, model): COUPONS for model in (Convexity, DiscreteConvexity, Lgm)},
     **callables.ENGINES,
     **grids.ENGINES,
+    **hw2f.ENGINES,
     **simulation.ENGINES,
     **hybrid.ENGINES,
 }

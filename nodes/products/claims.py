@@ -81,7 +81,7 @@ class Readings:
         day, known = fixing_days(coupons, as_of)[numbers], coupons.of_rates("value", 0.0)[numbers]
         return cls(day, known, terms, offsets(terms.owner, 2 * len(numbers)))
 
-    @property
+    @cached_property
     def to_come(self) -> Bools:
         return np.diff(self.first[::2]) > 0
 
@@ -205,6 +205,11 @@ class Claims:
     def first_payoff(self) -> Ints:
         """[trade + 1]"""
         return offsets(self.contingent.formulas.trade, len(self.position))
+
+    def terms_of(self, exercise: int, stop: int) -> Ints:
+        """Those of `gains` that an exercise brings. `stop` follows the last exercise of its trade."""
+        first, only = self.first_gain, len(self.exercises.trade) + exercise
+        return np.append(np.arange(first[exercise], first[stop]), np.arange(first[only], first[only + 1]))
 
     def today(self, market: Market, wanted: Bools) -> Today:
         contingent = self.contingent

@@ -12,8 +12,7 @@ import numpy as np
 
 from ...arrays import Days, Floats
 from ...dates.days import years
-from ...jit import summing_kernel
-from ...models.factors import Factors, term_loadings
+from ...models.factors import Factors, sum_terms, term_loadings
 from ...models.model import Model
 from ...products.trades import Notes
 from .paths import Paths, PathSet
@@ -73,35 +72,4 @@ class _State(State):
         of, step = self.of, self.step
         times = np.full(len(value), of.times[step]), *((days - of.as_of) / 365.0 for days in (start, end, pay))
         loading = term_loadings(of.factors.changes, of.factors.kappa, *times)
-        return _sum_terms(value, loading, of.common[step], of.steps.covariance[step], self.state)
-
-
-@summing_kernel
-def _sum_terms(value: Floats, loading: Floats, common: Floats, covariance: Floats, state: Floats) -> Floats:
-    """The exponential is a series at a 32nd of its argument, squared five times, which runs on whole vectors."""
-    size, paths = state.shape
-    total, h, exponent = np.zeros(paths), np.empty(size), np.empty(512)
-    for low in range(0, paths, 512):
-        part = total[low : low + 512]
-        for k in range(len(value)):
-            variance, scale = 0.0, value[k]
-            for i in range(size):
-                h[i] = common[i] + (loading[k, i] if i < loading.shape[1] else 0.0)
-                for j in range(i + 1):
-                    variance += (1.0 if i == j else 2.0) * h[i] * covariance[i, j] * h[j]
-            for path in range(len(part)):
-                exponent[path] = -variance / 64
-            for i in range(size):
-                own, weight = state[i, low : low + 512], h[i] / 32
-                for path in range(len(part)):
-                    exponent[path] -= weight * own[path]
-            for path in range(len(part)):
-                x = -1.5 if exponent[path] < -1.5 else exponent[path]
-                y = 1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880 + x * (1 / 3628800))))
-                y = 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * y)))))
-                y *= y
-                y *= y
-                y *= y
-                y *= y
-                part[path] += scale * (y * y)
-    return total
+        return sum_terms(value, loading, of.common[step], of.steps.covariance[step], self.state)

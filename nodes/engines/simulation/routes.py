@@ -10,13 +10,10 @@ from ...models.factors import Factors
 from ...models.hw2f import Hw2f
 from ...models.lgm import Lgm
 from ..engine import Request
+from ..hw2f.engine import calibrate_hw2f
 from .engine import simulated
 from .gaussian import GaussianModels, gaussian_paths
 from .protocol import Simulator
-
-
-def calibrate_hw2f(request: Request) -> xr.Dataset:
-    return calibrate(request.trades, request.model, request.market, request.wanted)
 
 
 def _open_hw2f(request: Request, cube: xr.Dataset) -> GaussianModels:

@@ -58,11 +58,7 @@ class Script:
         contingent, gains = claims.contingent, claims.gains
         self.exercises = range(*claims.first_exercise[trade : trade + 2])
         self.payoffs = range(*claims.first_payoff[trade : trade + 2])
-        first, count = claims.first_gain, len(claims.exercises.trade)
-        self._terms = [
-            np.r_[first[j] : first[self.exercises.stop], first[count + j] : first[count + j + 1]]
-            for j in self.exercises
-        ]
+        self._terms = [claims.terms_of(j, self.exercises.stop) for j in self.exercises]
         rates = np.unique(contingent.rates[self.payoffs])
         self._rates = rates[contingent.readings.to_come[rates]]
         dates = (
