@@ -24,7 +24,7 @@ def cheyette(**settings):
 
 @pytest.mark.parametrize("vols", [{}, flat({"flat_normal": 0.009})], ids=["at the money", "flat"])
 def test_with_no_skew_it_is_hull_white(vols):
-    # A tiny skew takes the two-dimensional grid and the forward calibration, and none takes the LGM's.
+    # A tiny skew takes the two-dimensional grid and the forward calibration.
     book = [BERMUDAN, EUROPEAN, BERMUDAN | {"side": "receiver", "start": "1M", "end": "25Y", "index": EURIBOR}]
     result = under({"lgm": {}, "cheyette": {}, "tiny": cheyette(skew=1e-9)}, book, **vols)
     exact, default, tiny = by_model(result.pv, book)
@@ -35,7 +35,7 @@ def test_with_no_skew_it_is_hull_white(vols):
 
 @pytest.mark.parametrize(("kappa", "skew", "strike"), [(0.05, 20.0, 0.05), (-0.01, -15.0, 0.02)])
 def test_a_european_equals_an_euler_simulation_of_the_short_rate(kappa, skew, strike):
-    # Xiong (289) and (292) in the risk-neutral measure, on QuantLib's curves. The same paths without skew are the control.
+    # Xiong (289) and (292) in the risk-neutral measure, on QuantLib's curves. Paths without skew are the control.
     deal = trade(type="swaption", index=EURIBOR, start="2029-03-19", end="2037-03-19", rate=strike)
     deal |= {"side": "payer" if skew > 0 else "receiver"}
     market, sigma, steps = desk(), 0.009, 200

@@ -1,15 +1,15 @@
-"""How well a Cheyette model fits its swaptions: the rows of `calibration.csv`, and what deserves a word."""
+"""How well a Cheyette model fits its options: the rows of `calibration.csv`, and what deserves a word."""
 
 import numpy as np
 import xarray as xr
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..dates.days import to_date
-from ..products.options.swaptions import Exercises, Underlying
 from ..products.trades import Notes
 from ..volatility.formulas import bachelier, implied_bachelier
-from ..volatility.swaptions import SwaptionVols
-from .skews import HIGH, LEVEL, LOW, Targets
+from ..volatility.smiles import lognormal_fault
+from .skews import HIGH, LEVEL, LOW, Quoted
+from .targets import Targets
 
 LEVEL_MISS = 1e-5
 """Of a price, for a unit of notional."""
@@ -18,57 +18,49 @@ SKEW_MISS = 0.02
 
 
 def skew_report(
-    vols: SwaptionVols,
-    exercises: Exercises,
-    swap: Underlying,
-    targets: Targets,
-    prices: Floats,
-    pieces: Floats,
-    fits_skew: bool,
+    targets: Targets, rows: Ints, quoted: Quoted, prices: Floats, pieces: Floats, fits_skew: Bools
 ) -> tuple[xr.Dataset, Notes]:
-    """In a market of one scenario. `prices[swaption, strike]` are the model's, and `pieces` holds sigma and skew."""
-    side = np.where(targets.moneyness >= 0, 1.0, -1.0)
-    market = bachelier(side, 0.0, targets.moneyness, targets.deviation)
-    strike, strikes = swap.forward + targets.moneyness, 3 if fits_skew else 1
+    """Of some `rows` of the targets, in one scenario. `prices[row, strike]` are the model's; `pieces` is [2, row]."""
+    side, trade, root_time = quoted.side, targets.trade[rows], np.sqrt(targets.time[rows])[:, None]
+    market = bachelier(side, 0.0, quoted.moneyness, quoted.deviation)
+    found = implied_bachelier(side, 0.0, quoted.moneyness, prices)
+    strike = targets.forward[rows] + quoted.moneyness
+    labels = [
+        [f"{label}, {'payer' if sign > 0 else 'receiver'} at {rate:.4%}" for sign, rate in zip(*own, strict=True)]
+        for label, *own in zip(targets.label[rows], side, strike, strict=True)
+    ]
     columns = {
-        "trade": exercises.trade[:, None],
-        "market": swap.annuity * market,
-        "model_value": swap.annuity * prices,
-        "market_vol": vols.implied(side, swap.forward, strike, exercises.date, exercises.months, market),
-        "model_vol": vols.implied(side, swap.forward, strike, exercises.date, exercises.months, prices),
+        "label": np.array(labels, dtype=object).reshape(side.shape),
+        "trade": trade[:, None],
+        "market": targets.annuity[rows] * market,
+        "model_value": targets.annuity[rows] * prices,
+        "market_vol": quoted.deviation / root_time,
+        "model_vol": found / root_time,
         "sigma": pieces[0, :, None],
         "skew": pieces[1, :, None],
     }
-    rows = {name: np.broadcast_to(column, side.shape)[:, :strikes].ravel() for name, column in columns.items()}
-    rows["label"] = np.array(
-        [
-            f"{'payer' if side[i, k] > 0 else 'receiver'} swaption {to_date(date)} into {months}M at {strike[i, k]:.4%}"
-            for i, (date, months) in enumerate(zip(exercises.date, exercises.months, strict=True))
-            for k in range(strikes)
-        ],
-        dtype=object,
-    )
 
     def describe(chosen: Bools, text: str) -> Notes:
-        dates: dict[int, list[str]] = {}
-        for trade, day in zip(exercises.trade[chosen].tolist(), exercises.date[chosen], strict=True):
-            dates.setdefault(trade, []).append(str(to_date(day)))
-        return Notes(warnings={trade: text.format(", ".join(each)) for trade, each in dates.items()})
+        days = {each: targets.day[rows[chosen & (trade == each)]] for each in np.unique(trade[chosen]).tolist()}
+        return Notes({}, {each: text.format(", ".join(map(str, map(to_date, own)))) for each, own in days.items()})
 
     missed = np.abs(columns["model_value"] - columns["market"])[:, LEVEL] > LEVEL_MISS
     floored = missed & (pieces[0] == 0)
-    slope = targets.slope(implied_bachelier(side, 0.0, targets.moneyness, prices)) - targets.slope(targets.deviation)
-    off = fits_skew & (np.abs(slope) * (targets.moneyness[:, HIGH] - targets.moneyness[:, LOW]) > SKEW_MISS)
-    failures = {
-        int(exercises.trade[i]): vols.fault(
-            swap.forward[i, 0], swap.strike[i, 0], exercises.date[i], int(exercises.months[i])
-        )
-        for i in np.flatnonzero(np.isnan(market).any(axis=1) & ~np.isnan(swap.forward[:, 0]))[::-1]
-    }
+    gap = (quoted.slope(found) - quoted.slope(quoted.deviation)) * (strike[:, HIGH] - strike[:, LOW])
+    unpriced = rows[np.isnan(market).any(axis=1)][::-1].tolist()
     notes = (
-        Notes(failures)
-        | describe(floored, "variance floored at {}: the model overprices the co-terminal there")
-        | describe(missed & ~floored, "the model misses the co-terminal of {} by more than 0.1 bp")
-        | describe(off, "the model misses the slope of the smile at {}; see calibration.csv")
+        Notes({int(targets.trade[row]): _why_unpriced(targets, row) for row in unpriced})
+        | describe(floored, "variance floored at {}: the model overprices the option there")
+        | describe(missed & ~floored, "the model misses its option of {} by more than 0.1 bp")
+        | describe(fits_skew & (np.abs(gap) > SKEW_MISS), "the model misses the slope of the smile at {}")
     )
-    return xr.Dataset({name: ("instrument", column) for name, column in rows.items()}), notes
+    shown = fits_skew[:, None] | (np.arange(3) == LEVEL)
+    table = {name: ("instrument", np.broadcast_to(column, side.shape)[shown]) for name, column in columns.items()}
+    return xr.Dataset(table), notes
+
+
+def _why_unpriced(targets: Targets, row: int) -> str:
+    shift = np.concatenate([smile.shift + (0.0 if smile.lognormal else np.inf) for smile in targets.smiles])[row]
+    forward = targets.forward[row, 0]
+    cause = lognormal_fault(shift, strike=forward - targets.moneyness[row, 0], forward=forward)
+    return cause or f"the market gives no price for its {targets.label[row]}; check the vols there"

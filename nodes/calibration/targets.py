@@ -15,7 +15,7 @@ from ..products.callables.payoffs import is_linear
 from ..products.callables.selection import Selection
 from ..products.callables.strikes import struck
 from ..products.callables.terms import BondTerms
-from ..products.claims import fixing_days, rate_legs, swaption_legs
+from ..products.claims import fixing_days, rate_legs
 from ..products.options.coupons import NO_RATE, Coupons
 from ..products.options.rates import IndexRates, SwapRates
 from ..products.options.swaptions import Swaptions, Underlying
@@ -52,6 +52,12 @@ class Targets:
     start: Days
     end: Days
     pay: Days
+    annuity_terms: Floats
+    """[term, scenario]: what a unit more of strike takes from `value`."""
+    forward: Floats
+    """[target, scenario]"""
+    smiles: Texts
+    """The `Smile` of each run of targets, for other strikes."""
 
     @property
     def side(self) -> Floats:
@@ -91,7 +97,7 @@ def targets_of(trades: Swaptions | Callables | Coupons, model: object, market: M
             stated = basket.instruments.strike[:, None]
             swap = Underlying(level, leg / level, np.where(np.isnan(stated), leg / level, stated))
         value = floating - swap.strike[basket.terms.owner] * annuity
-        parts.append(_of_basket(own, swap, value, market))
+        parts.append(_of_basket(own, swap, value, annuity, market))
     return Targets.joined(parts) if parts else None
 
 
@@ -110,7 +116,8 @@ def _labels(caplets: bool, date: Days, months: Ints) -> Texts:
 
 def _coterminals(options: Swaptions, market: Market, wanted: Bools) -> Targets:
     exercises, swap = options.exercises, options.underlying(market, wanted)
-    trade, terms = exercises.trade, BondTerms.of(swaption_legs(options, np.ones(len(wanted))))
+    trade, terms = exercises.trade, BondTerms.of([options.annuity, options.floating])
+    annuity, floating = (terms.value(market, wanted[trade], source) for source in (0, 1))
     first, vols = offsets(terms.owner, len(trade)), market.get(SwaptionVols, options.index)
     return Targets(
         kind=np.full(len(trade), "diagonal", dtype=object),
@@ -125,14 +132,17 @@ def _coterminals(options: Swaptions, market: Market, wanted: Bools) -> Targets:
         moneyness=swap.forward - swap.strike,
         rough_deviation=vols.normal_deviation(swap.forward, swap.strike, exercises.date, exercises.months),
         time_value=options.market_value(market, swap, out_of_the_money(swap)),
-        value=terms.value(market, wanted[trade]),
+        value=floating - options.strike[trade[terms.owner], None] * annuity,
+        annuity_terms=annuity,
+        forward=swap.forward,
+        smiles=np.array([vols.smile(exercises.date, exercises.months)]),
         start=terms.start,
         end=terms.end,
         pay=terms.pay,
     )
 
 
-def _of_basket(named: _Named, swap: Underlying, value: Floats, market: Market) -> Targets:
+def _of_basket(named: _Named, swap: Underlying, value: Floats, annuity: Floats, market: Market) -> Targets:
     basket, own, terms = named.basket, named.basket.instruments, named.basket.terms
     first, smile = offsets(terms.owner, len(own.trade)), basket.smile(market)
     level = 0.5 * (swap.forward + swap.strike) + smile.shift[:, None] if smile.lognormal else 1.0
@@ -150,6 +160,9 @@ def _of_basket(named: _Named, swap: Underlying, value: Floats, market: Market) -
         rough_deviation=level * smile.vol(swap.forward, swap.strike) * np.sqrt(basket.time)[:, None],
         time_value=basket.market_value(market, swap, out_of_the_money(swap)),
         value=value,
+        annuity_terms=annuity,
+        forward=swap.forward,
+        smiles=np.array([smile]),
         start=terms.start,
         end=terms.end,
         pay=terms.pay,

@@ -14,7 +14,6 @@ from ..jit import kernel
 from .gaussian import decay_integral
 from .lgm import Lgm
 from .model import Model
-from .pde import PDE
 
 LINEAR_FROM, FLOOR, LINEAR_TO, CAP = 0.3, 0.1, 3.0, 4.0
 """In multiples of sigma. Without a cap the variance would explode; without a floor some strikes could not be met."""
@@ -32,11 +31,6 @@ class Cheyette(Model):
     @property
     def reads_vols(self) -> bool:
         return self.sigma is None
-
-    @property
-    def hull_white(self) -> Lgm:
-        """The model without its skew. It has the same H."""
-        return Lgm(self.mean_reversion, self.sigma, engine=self.engine or PDE, sampling=self.sampling, pde=self.pde)
 
 
 @dataclass(frozen=True)
@@ -82,7 +76,7 @@ class Pieces:
         return Lgm(self.mean_reversion).h(time, np.array(horizon))
 
     def on(self, time: Floats, h: Floats) -> LocalVol:
-        """`time` must hold every `end` before its last."""
+        """An interval between two of the times has the skew of its end."""
         start, end = np.append(0.0, self.end[:-1]), np.append(self.end[:-1], np.inf)
         accrued = decay_integral(-2 * self.mean_reversion, np.clip(time[:, None], start, end) - start)
         variance = (self.sigma**2 * np.exp(2 * self.mean_reversion * start) * accrued).sum(axis=1)

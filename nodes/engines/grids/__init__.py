@@ -3,4 +3,4 @@
 from ..engine import Engine, Route
 from .routes import ROUTES
 
-ENGINES: dict[Route, Engine] = {**ROUTES}
+ENGINES: dict[Route, Engine] = ROUTES

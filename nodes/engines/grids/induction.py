@@ -7,9 +7,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...arrays import Days, Floats, Ints
+from ...arrays import Days, Floats, Ints, ragged
+from ...products.callables.terms import BondTerms
+from ...products.claims import Claims, Today
 from ...products.options.coupons import NO_RATE
-from .claims import Claims, Structured
 from .lattice import Lattice
 
 _OPTION, _HELD, _LATER = "option", "held", "later"
@@ -21,14 +22,13 @@ _RAMP = 1e-5
 
 @dataclass(frozen=True)
 class _Fixing:
-    """The payoffs of one date, with the sums of terms that they read."""
+    """The payoffs of one date, and the sums of terms that they read: two for each rate, then one for each payoff."""
 
-    rows: list[int]
+    payoffs: list[int]
+    rates: list[int]
     terms: Ints
     member: Floats
     """[sum, term]: one or zero."""
-    place: dict[int, int]
-    """Each owner's number among the sums."""
 
 
 @dataclass(frozen=True)
@@ -38,62 +38,59 @@ class Decision:
     """[node]: what exercise gains over waiting."""
 
 
+def _terms_of(first: Ints, owners: Ints) -> tuple[Ints, Ints]:
+    """The terms of some owners, and the position of the owner of each."""
+    position, place = ragged(first[owners + 1] - first[owners])
+    return first[owners][position] + place, position
+
+
+def _days(terms: BondTerms, rows: Ints) -> Days:
+    return np.stack([terms.start[rows], terms.end[rows], terms.pay[rows]])
+
+
 class Induction:
-    """All of a trade that is the same in every scenario. Its terms are numbered from zero."""
+    """All of a trade that is the same in every scenario. Its terms are its gains', its payments and its rates'."""
 
-    def __init__(self, claims: Claims, trade: int, first: int, last: int) -> None:
-        """Its exercises run from `first` to before `last`."""
-        self.claims, self.structured = claims, claims.structured
-        own, rows = np.arange(first, last), np.empty(0, dtype=np.int64)
-        fixed_on = rows
-        if self.structured:
-            payoffs = self.structured.payoffs
-            rows = payoffs.of_trade.get(trade, rows)
-            rows = rows[~payoffs.linear[rows]]
-            fixed_on = payoffs.date[rows]
-        self.dates: Days = np.union1d(claims.exercises.date[own], fixed_on)
+    def __init__(self, claims: Claims, trade: int) -> None:
+        self.contingent = contingent = claims.contingent
+        own, self._paid = (np.arange(*each[trade : trade + 2]) for each in (claims.first_exercise, claims.first_payoff))
+        self.dates: Days = np.union1d(claims.exercises.date[own], contingent.date[self._paid])
 
-        self._gains, owner = claims.gains.terms(np.append(own, own + len(claims.exercises.date)))
+        self._gains, owner = _terms_of(claims.first_gain, np.append(own, own + len(claims.exercises.date)))
         self._exercises: dict[int, list[tuple[int, Ints]]] = defaultdict(list)
         for j, date in enumerate(np.searchsorted(self.dates, claims.exercises.date[own]).tolist()):
             brought = (owner >= j) & (owner < len(own)) | (owner == j + len(own))
-            self._exercises[date].insert(0, (first + j, np.flatnonzero(brought)))
+            self._exercises[date].insert(0, (int(own[j]), np.flatnonzero(brought)))
 
         self._fixings: dict[int, _Fixing] = {}
-        self._read, days, self.has_spreads = np.empty(0, dtype=np.int64), [claims.gains.days[:, self._gains]], False
-        if self.structured and len(rows):
-            self._read = self._lay_out(self.structured, rows)
-            days.append(self.structured.sums.days[:, self._read])
-        self.days: Days = np.concatenate(days, axis=1)
-        """[start, end or payment, term]"""
-
-    def _lay_out(self, structured: Structured, rows: Ints) -> Ints:
-        payoffs, formulas = structured.payoffs, structured.payoffs.options.coupons.formulas
-        coupon, dates = payoffs.coupon[rows], np.searchsorted(self.dates, payoffs.date[rows])
-        rates = np.stack([formulas.first[coupon], formulas.second[coupon], payoffs.rate[rows], payoffs.less[rows]])
-        self.has_spreads = bool((rates[1::2] != NO_RATE).any())
-        read, count = [], len(self._gains)
+        read, count, to_come = [own[:0]], len(self._gains) + len(self._paid), contingent.readings.to_come
+        dates = np.searchsorted(self.dates, contingent.date[self._paid])
         for date in np.unique(dates).tolist():
-            numbers = np.unique(rates[:, dates == date])
-            pairs = len(formulas.pay) + 2 * numbers[numbers != NO_RATE]
-            owners = np.concatenate([np.unique(coupon[dates == date]), pairs, pairs + 1])
-            terms, position = structured.sums.terms(owners)
-            member = (np.unique(position)[:, None] == position).astype(np.float64)
-            place = {owner: i for i, owner in enumerate(owners[np.unique(position)].tolist())}
-            self._fixings[date] = _Fixing(rows[dates == date].tolist(), count + np.arange(len(terms)), member, place)
+            due = np.flatnonzero(dates == date)
+            rates = np.unique(contingent.rates[self._paid[due]])
+            rates = rates[to_come[rates]]
+            terms, owner = _terms_of(contingent.readings.first, (2 * rates[:, None] + np.arange(2)).ravel())
+            member = np.arange(2 * len(rates) + len(due))[:, None] == np.r_[owner, 2 * len(rates) + np.arange(len(due))]
+            numbers = np.append(count + np.arange(len(terms)), len(self._gains) + due)
+            self._fixings[date] = _Fixing(self._paid[due].tolist(), rates.tolist(), numbers, member * 1.0)
             read.append(terms)
             count += len(terms)
-        return np.concatenate(read)
+        self._read = np.concatenate(read)
+        payments = np.tile(contingent.carry[self._paid], (3, 1))
+        self.days = np.hstack(
+            [_days(claims.gains, self._gains), payments, _days(contingent.readings.terms, self._read)]
+        )
+        """[start, end or payment, term]"""
 
-    def today(self, scenario: int) -> Floats:
-        """[term]: their values."""
-        gains = self.claims.gains.value[self._gains, scenario]
-        return np.append(gains, self.structured.sums.value[self._read, scenario]) if self.structured else gains
+    def values(self, today: Today, scenario: int) -> Floats:
+        """[term]"""
+        parts = (today.gains, self._gains), (today.paid, self._paid), (today.readings, self._read)
+        return np.concatenate([table[rows, scenario] for table, rows in parts])
 
     def roll_back(self, lattice: Lattice, h: Floats, value: Floats) -> tuple[Floats, list[Decision]]:
-        """Today's value of the option and of the structured coupons that are held; and each exercise, the last first.
+        """Today's value of the option and of the contingent coupons that are held; and each exercise, the last first.
 
-        `h[term, factor]` are the terms' loadings, and `value` is what `today` gave.
+        `h[term, factor]` are the terms' loadings, and `value` is what `values` gave.
         """
         nothing, decisions = np.zeros(lattice.nodes), []
         accounts: dict[_Account, Floats] = {}
@@ -117,51 +114,43 @@ class Induction:
     def _payments(
         self, lattice: Lattice, date: int, fixing: _Fixing, sums: Floats
     ) -> Iterator[tuple[_Account, Floats]]:
-        assert self.structured
-        payoffs, known = self.structured.payoffs, self.structured.known
-        options, nothing = payoffs.options, np.zeros(lattice.nodes)
-        formulas = options.coupons.formulas
+        contingent, nothing = self.contingent, np.zeros(lattice.nodes)
+        own, known = contingent.formulas, contingent.readings.known
+        seen = {rate: sums[2 * i + 1] / sums[2 * i] for i, rate in enumerate(fixing.rates)}
 
-        def rate(number: int) -> Floats:
-            pair = len(formulas.pay) + 2 * number
-            if number == NO_RATE or pair not in fixing.place:
-                return np.asarray(nothing + known[number])
-            return np.asarray(known[number] + sums[fixing.place[pair]] / sums[fixing.place[pair + 1]])
+        def outside(depth: Floats) -> Floats:
+            """A bound itself is inside, which matters only for a rate that is known."""
+            if depth[0] == depth[-1]:
+                return np.asarray(nothing + (np.round(depth[0], 12) < 0))
+            return 1 - lattice.indicator(date, depth, _RAMP)
 
-        def positive(excess: Floats) -> Floats:
-            return lattice.positive_part(date, excess)
-
-        def inside(depth: Floats) -> Floats:
-            return nothing + (depth[0] >= 0) if depth[0] == depth[-1] else lattice.indicator(date, depth, _RAMP)
-
-        for row in fixing.rows:
-            c = int(payoffs.coupon[row])
-            free = formulas.gearing[c] * rate(formulas.first[c]) + formulas.spread[c]
-            free = free + formulas.second_gearing[c] * rate(formulas.second[c])
-            paid = free + positive(formulas.floor[c] - free) if formulas.floor[c] > -np.inf else free
-            paid = paid - positive(free - formulas.cap[c]) if formulas.cap[c] < np.inf else paid
-            if payoffs.rate[row] != NO_RATE:
-                level = rate(payoffs.rate[row]) - rate(payoffs.less[row])
-                depths = [depth for depth in (level - formulas.low[c], formulas.high[c] - level) if depth[0] < np.inf]
-                paid = paid * (1 - sum(1 - inside(depth) for depth in depths))
-            paid = paid * sums[fixing.place[c]] * (payoffs.share[row] * formulas.notional[c] * formulas.accrual[c])
-            if options.held[c]:
-                yield _HELD, options.held[c] * paid
-            if options.gain[c]:
-                yield (int(options.exercise[c]), bool(options.only[c])), options.gain[c] * paid
+        for i, size in zip(fixing.payoffs, sums[2 * len(seen) :], strict=True):
+            first, second, observed, less = (seen.get(each, known[each]) for each in contingent.rates[i].tolist())
+            rate = free = nothing + own.gearing[i] * first + own.second_gearing[i] * second + own.spread[i]
+            if own.floor[i] > -np.inf:
+                rate = rate + lattice.positive_part(date, own.floor[i] - free)
+            if own.cap[i] < np.inf:
+                rate = rate - lattice.positive_part(date, free - own.cap[i])
+            if contingent.rates[i, 2] != NO_RATE:
+                level = nothing + observed - less
+                rate = rate * (1 - outside(level - own.low[i]) - outside(own.high[i] - level))
+            if contingent.held[i]:
+                yield _HELD, contingent.held[i] * size * rate
+            if contingent.gain[i]:
+                yield (int(contingent.exercise[i]), bool(contingent.only[i])), contingent.gain[i] * size * rate
 
 
-def exercise_probabilities(lattice: Lattice, decisions: list[Decision], h: Floats, ramp: float) -> Floats:
-    """[exercise], the first first, in the measure of the zero bond with the loadings `h[date, factor]`.
+def exercise_probability(lattice: Lattice, decisions: list[Decision], h: Floats, ramp: float) -> float:
+    """In the measure of the zero bond with the loadings `h[factor]`. An advantage below `ramp` counts as none.
 
     The density starts as a point, follows the forward equation, and loses on each date the part that exercises.
     """
-    masses, one, probabilities, done = lattice.mesh.origin.copy(), np.ones((1, 1)), [], 0
+    masses, total, done = lattice.mesh.origin.copy(), 0.0, 0
     for decision in reversed(decisions):
         for date in range(done, decision.date + 1):
             lattice.roll_forward(date, masses)
         done = decision.date + 1
         leaving = masses * lattice.indicator(decision.date, decision.advantage - ramp, ramp)
-        probabilities.append((leaving * lattice.bonds(decision.date, h[None, decision.date], one)[0]).sum())
+        total += (leaving * lattice.bonds(decision.date, h[None], np.ones((1, 1)))[0]).sum()
         masses -= leaving
-    return np.array(probabilities)
+    return total

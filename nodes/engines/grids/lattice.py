@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...jit import kernel
+from ...models.gaussian import decay_integral
 from ...models.pde import Pde
 from ..rollback import best_choice
 from .axes import Mesh, concentrated
@@ -17,6 +18,7 @@ from .dynamics import HEAD_START, Dynamics, advance, timetable
 SPREAD_POINTS = 49
 """The fewest on the second axis of two factors, where a coupon reads the spread of two rates."""
 
+_NOMINAL_VOL = 0.01
 _SHARES = 8
 """An interval takes so many eighths of the steps of the first."""
 _SECOND_WIDTH = 0.75
@@ -52,20 +54,27 @@ class Resolution:
     counts: tuple[int, ...]
 
 
-def resolutions(pde: Pde, clock: Floats, factors: int, is_local: bool, rate: float) -> tuple[Resolution, Resolution]:
-    """The stated one, and that with half the points and steps.
+def centre_of(mean_reversions: tuple[float, ...], time: Floats, h: Floats) -> Floats:
+    """Half way from the dates to the horizon. Measured from there, H bends bonds least, and changes no price."""
+    weight = decay_integral(-2 * np.array(mean_reversions), time[:, None]) + 1e-30
+    return np.asarray((weight * h).sum(axis=0) / weight.sum(axis=0) / 2)
 
-    `clock[date]` is the variance under a constant vol, and `rate` is that of an `exponential` boundary.
-    """
+
+def resolutions(
+    pde: Pde, mean_reversions: tuple[float, ...], time: Floats, horizon: float, is_local: bool
+) -> list[Resolution]:
+    """The stated one for some dates, and that with half the points and steps."""
+    kappa, rate = min(mean_reversions), 0.0
+    clock = decay_integral(-2 * kappa, time)
     padded = np.append(0.0, clock) + HEAD_START * (clock[np.argmax(clock > 0)] or 1.0)
     share = np.ceil(_SHARES * np.sqrt(np.diff(np.log(padded)) / math.log1p(1 / HEAD_START)) - 1e-9)
     coarse = np.ceil(share * pde.steps / (2 * _SHARES)).astype(np.int64)
-    rate = rate if pde.boundary == "exponential" else 0.0
-    fine, half = (
-        Resolution(pde, _mesh(pde, factors, is_local, thinning, rate), tuple((2 // thinning * coarse).tolist()))
-        for thinning in (1, 2)
-    )
-    return fine, half
+    if pde.boundary == "exponential":
+        # About the most that the logarithm of a bond moves in one deviation of the state.
+        deviation = _NOMINAL_VOL * np.sqrt(decay_integral(2 * kappa, time))
+        rate = float((deviation * decay_integral(kappa, horizon - time)).max() / 2)
+    meshes = (_mesh(pde, len(mean_reversions), is_local, thinning, rate) for thinning in (1, 2))
+    return [Resolution(pde, mesh, tuple((each * coarse).tolist())) for mesh, each in zip(meshes, (2, 1), strict=True)]
 
 
 def extrapolated(pde: Pde, fine: Floats, coarse: Floats) -> Floats:

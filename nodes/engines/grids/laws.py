@@ -8,7 +8,7 @@ from ...arrays import Floats
 from ...models.cheyette import Pieces
 from ...models.factors import Factors
 from ...models.gaussian import decay_integral
-from .dynamics import Gaussian, QuasiGaussian
+from .dynamics import Dynamics, Gaussian, QuasiGaussian
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,6 @@ class CheyetteLaw:
     def loadings(self, time: Floats, horizon: float) -> Floats:
         return self.pieces.h(time, horizon)[..., None]
 
-    def dynamics(self, time: Floats, h: Floats, centre: Floats) -> Gaussian | QuasiGaussian:
+    def dynamics(self, time: Floats, h: Floats, centre: Floats) -> Dynamics:
         vol = self.pieces.on(time, (h - centre)[:, 0])
         return QuasiGaussian(vol) if vol.skew.any() else Gaussian(vol.variance[:, None, None], h)

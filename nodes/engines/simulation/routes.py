@@ -41,7 +41,6 @@ def _open_lgm(request: Request, cube: xr.Dataset) -> GaussianModels:
     return GaussianModels(factors, fit.notes, request.model, request.market.as_of)
 
 
-ROUTES = {
-    **simulated(Hw2f, Simulator(calibrate_hw2f, _open_hw2f, partial(gaussian_paths, 2))),
-    **simulated(Lgm, Simulator(_calibrate_lgm, _open_lgm, partial(gaussian_paths, 1), one_factor=True)),
-}
+HW2F = Simulator(calibrate_hw2f, _open_hw2f, partial(gaussian_paths, 2))
+LGM = Simulator(_calibrate_lgm, _open_lgm, partial(gaussian_paths, 1), one_factor=True)
+ROUTES = simulated(Hw2f, HW2F) | simulated(Lgm, LGM)
