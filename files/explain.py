@@ -15,6 +15,7 @@ from ..nodes.products.trades import Past
 from .inputs import Inputs, read_inputs
 from .job import Job, JobFile
 from .market import define_market, first_fixings
+from .model_lmm_parts import with_shared_calibrations
 from .outputs import Outcome
 from .quotes import matching, quote_key, read_fixings
 from .report import Summary
@@ -46,7 +47,11 @@ def _steps(before: Inputs, after: Inputs, notes: list[str]) -> list[MarketData]:
     old, as_of = before.market.past, after.setting.as_of
     newer = read_fixings(after.fixings, first_fixings(before.book, before.setting), as_of)
     fixings = {name: old.fixings.get(name, Fixings()).updated(each) for name, each in newer.items()}
-    markets = [before.market, define_market(before.job, before.setting, before.quotes, Past(as_of, fixings, old.as_of))]
+    rolled = define_market(before.job, before.setting, before.quotes, Past(as_of, fixings, old.as_of))
+    markets = [
+        before.market,
+        with_shared_calibrations(rolled, before.book, before.setting.models, before.setting.conventions),
+    ]
     for currency in before.fx_routes:
         after.quotes.fx_route(currency, str(after.job.currency))
     later = {quote_key(name): value for name, value in after.quotes.values.items()}

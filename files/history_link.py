@@ -4,21 +4,24 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..graphs.history import correlation_node
 from ..nodes.dates.days import to_date, to_day
 from ..nodes.errors import InputError
+from ..nodes.history.correlations import FEWEST_CHANGES
 from ..nodes.history.parameters import Parameters
-from .history import read_history
+from .history import History, read_history
 from .job import Job, JobFile, dotted
 from .models import with_changes
 from .session import Session
 
-_FITTED = ("mean_reversion", "mean_reversions", "correlation")
+_FITTED = ("mean_reversion", "mean_reversions", "correlation", "correlations")
 
 
 def with_fitted_models(session: Session, job: Job) -> Job:
     """The job with each `history` of a model, also in a scenario, replaced by the settings that its fit gives.
 
-    It serves any class of settings with `history` and either `mean_reversion`, or `mean_reversions` and `correlation`.
+    It serves any class of settings with `history` and either `mean_reversion`, or `mean_reversions` and `correlation`,
+    or `correlations`, which come from the yields themselves.
     """
     changes: dict[str, Any] = {}
     if any(getattr(settings, "history", None) for settings in job.models.values()):
@@ -58,9 +61,12 @@ def _fitted(
         history = read_history(session, upstream)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+    session.checksums[Path(name).as_posix()] = JobFile.of(upstream).checksum
+    if "correlations" in fields:
+        with file.blame(*keys, "history"):
+            return {"correlations": _correlations(session, job, history, name), "history": None}
     if history.specification.factors != factors:
         raise InputError(f"{place}: {name} has factors = {history.specification.factors}, and this model has {factors}")
-    session.checksums[Path(name).as_posix()] = JobFile.of(upstream).checksum
     (fit,) = session.runner.collect([history.fit(-1)])
     doubts = list(fit.attrs["doubts"])
     if job.as_of and fit.attrs["last_day"] > to_day(job.as_of):
@@ -72,3 +78,14 @@ def _fitted(
     session.notes += [note for doubt in doubts if (note := f"the fit of {name}: {doubt}") not in session.notes]
     session.facts.setdefault("fitted_models", {})[dotted(keys)] = fitted
     return fitted | {"history": None}
+
+
+def _correlations(session: Session, job: Job, history: History, name: str | Path) -> dict[str, Any]:
+    """Of the forwards in the last window."""
+    first, last = history.windows[-1]
+    (cube,) = session.runner.collect([correlation_node(history.series.sample(first, last))])
+    if not cube.sizes["maturity"]:
+        raise ValueError(f"{name} needs two tenors whose forwards move, on at least {FEWEST_CHANGES + 1} common dates")
+    if job.as_of and last > to_day(job.as_of):
+        session.notes.append(f"the correlations of {name} run to {to_date(last)}, which is after as_of")
+    return {"maturities": cube["maturity"].values.tolist(), "matrix": cube["correlation"].values.tolist()}

@@ -15,12 +15,14 @@ from .model_hw2f import Hw2fSettings
 from .model_hybrid import HYBRID_KINDS
 from .model_kind import ModelSettings
 from .model_lgm import LgmSettings as LgmSettings
+from .model_lmm import LmmSettings
 from .settings import Count, Number, Section, faults
 
 KINDS: dict[str, type[ModelSettings]] = {
     "lgm": LgmSettings,
     "hw2f": Hw2fSettings,
     "cheyette": CheyetteSettings,
+    "lmm": LmmSettings,
     "convexity": ConvexitySettings,
     **HYBRID_KINDS,
 }

@@ -18,6 +18,7 @@ from .inputs import Inputs, read_quote_feed
 from .job import JobFile
 from .limits import MOST_SCENARIOS
 from .market import define_market
+from .model_lmm_parts import with_shared_calibrations
 from .models import define_models, with_changes
 from .quotes import matching
 from .session import Session
@@ -85,14 +86,15 @@ def in_frame(session: Session, inputs: Inputs, frame: Frame) -> tuple[Book, Mark
     groups = [(replace(trades, model=models.get(names[rows[0]])), rows) for trades, rows in inputs.book.groups]
     book, past = Book(inputs.book.ids, tuple(groups)), inputs.market.past
     if frame.as_of == past.as_of:
-        return book, inputs.market
+        return book, with_shared_calibrations(inputs.market, book, models, inputs.setting.conventions)
     # The fixings between the two dates are today's forwards.
     indices = list(inputs.setting.discounting.curves.values())
     with inputs.quotes.traced():
         today = built_market(inputs.market, session.runner, kind="curve")
     fixings = {i.name: past.of(i).projected(i, today.get(Curve, i.name), past.as_of, frame.as_of) for i in indices}
     rolled = Past(frame.as_of, {**past.fixings, **fixings}, rolled_from=past.as_of)
-    return book, define_market(inputs.job, inputs.setting, inputs.quotes, rolled)
+    market = define_market(inputs.job, inputs.setting, inputs.quotes, rolled)
+    return book, with_shared_calibrations(market, book, models, inputs.setting.conventions)
 
 
 def _stated(inputs: Inputs) -> Iterator[tuple[tuple[str | int, ...], Scenario]]:

@@ -137,6 +137,8 @@ def split(codes: Ints, low: int, high: int, size: int) -> Iterator[tuple[int, in
 def _block(trades: Trades, rows: Ints, market: MarketData) -> Block | dict[int, str]:
     """The block, or else the trades that cannot be in one, and why."""
     needs = PRODUCTS[trades.type].needs(trades, market.past.cutoff)
+    if isinstance(trades.model, Model):
+        needs = trades.model.needs(trades, needs, market.past.cutoff, market.parts)
     parts = tuple(sorted({need.part for need in needs.parts}))
     if missing := [need for need in needs.parts if need.part not in market.parts]:
         return _lacking(missing, len(trades))

@@ -11,6 +11,7 @@ import xarray as xr
 from ..nodes.arrays import Days, Floats
 from ..nodes.curves.curve import Curve
 from ..nodes.errors import InputError
+from ..nodes.history.correlations import forward_correlations
 from ..nodes.history.estimates import Specification, best_fit, search_from, smooth
 from ..nodes.history.yields import Yields
 from ..nodes.market import Part
@@ -83,6 +84,10 @@ def fit_node(sample: Node, specification: Specification, starts: int) -> Node:
 
 def states_node(sample: Node, specification: Specification, fit: Node) -> Node:
     return _node("states", smooth, sample, specification, fit)
+
+
+def correlation_node(sample: Node) -> Node:
+    return _node("correlation", forward_correlations, sample)
 
 
 def _node(kind: str, function: Callable[..., xr.Dataset], *arguments: object) -> Node:

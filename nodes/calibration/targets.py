@@ -86,7 +86,7 @@ def targets_of(trades: Swaptions | Callables | Coupons, model: object, market: M
     if isinstance(trades, Swaptions):
         return _coterminals(trades, market, wanted) if len(trades.exercises.trade) else None
     parts = []
-    for own in _of_callables(trades, model) if isinstance(trades, Callables) else _of_coupons(trades, market):
+    for own in _of_callables(trades, model) if isinstance(trades, Callables) else coupon_baskets(trades, market):
         basket, rows = own.basket, wanted[own.basket.instruments.trade]
         annuity, floating = (basket.terms.value(market, rows, source) for source in (0, 1))
         first = offsets(basket.terms.owner, len(rows))
@@ -102,7 +102,7 @@ def targets_of(trades: Swaptions | Callables | Coupons, model: object, market: M
 
 
 @dataclass(frozen=True)
-class _Named:
+class NamedBasket:
     name: str
     basket: Basket
     correlation: Floats | float
@@ -142,7 +142,7 @@ def _coterminals(options: Swaptions, market: Market, wanted: Bools) -> Targets:
     )
 
 
-def _of_basket(named: _Named, swap: Underlying, value: Floats, annuity: Floats, market: Market) -> Targets:
+def _of_basket(named: NamedBasket, swap: Underlying, value: Floats, annuity: Floats, market: Market) -> Targets:
     basket, own, terms = named.basket, named.basket.instruments, named.basket.terms
     first, smile = offsets(terms.owner, len(own.trade)), basket.smile(market)
     level = 0.5 * (swap.forward + swap.strike) + smile.shift[:, None] if smile.lognormal else 1.0
@@ -169,17 +169,17 @@ def _of_basket(named: _Named, swap: Underlying, value: Floats, annuity: Floats, 
     )
 
 
-def _of_callables(options: Callables, model: object) -> Iterator[_Named]:
+def _of_callables(options: Callables, model: object) -> Iterator[NamedBasket]:
     selection = getattr(model, "selection", Selection())
     formulas, stated = options.coupons.formulas, np.full(len(options.position), np.nan)
     stated[formulas.trade[formulas.correlation != 0]] = formulas.correlation[formulas.correlation != 0]
     baskets: Mapping[str, Basket] = {"diagonal": options.basket, **options.others}
     for name, basket in baskets.items():
         if len(trade := basket.instruments.trade) and not name.startswith("hedge") and selection.reads(name, model):
-            yield _Named(name, basket, stated[trade] if name == LONG else np.nan)
+            yield NamedBasket(name, basket, stated[trade] if name == LONG else np.nan)
 
 
-def _of_coupons(coupons: Coupons, market: Market) -> Iterator[_Named]:
+def coupon_baskets(coupons: Coupons, market: Market) -> Iterator[NamedBasket]:
     """One option for each date, struck where the coupon has its limit. A range counts with its middle observation."""
     own, seen, days = coupons.formulas, coupons.observations, fixing_days(coupons, market.as_of)
     bounds = offsets(seen.coupon, len(own.pay))
@@ -207,7 +207,7 @@ def _of_coupons(coupons: Coupons, market: Market) -> Iterator[_Named]:
             here = chosen[(numbers[chosen] >= low_number) & (numbers[chosen] < low_number + len(table.fixing))]
             if len(here) and isinstance(table, IndexRates | SwapRates):
                 basket = _basket(table, numbers[here] - low_number, own.trade[here], days[numbers[here]], strike[here])
-                yield _Named(name, basket, own.correlation[here] if name == LONG else np.nan)
+                yield NamedBasket(name, basket, own.correlation[here] if name == LONG else np.nan)
             low_number += len(table.fixing)
 
 

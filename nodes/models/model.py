@@ -1,8 +1,10 @@
 """What the parameters of every model with a choice of engines have in common."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Literal
 
+from ..products.trades import Needs, Trades
 from .pde import Pde
 
 MONTE_CARLO = "monte-carlo"
@@ -37,3 +39,7 @@ class Model:
     sampling: Sampling = Sampling()
     """It enters the key of a block only if the block's engine simulates."""
     pde: Pde = field(default_factory=Pde)
+
+    def needs(self, trades: Trades, needs: Needs, cutoff: int, parts: Container[str]) -> Needs:
+        """What trades read under this model, given what their product declares and the parts that the market has."""
+        return needs

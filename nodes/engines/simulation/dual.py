@@ -7,6 +7,7 @@ inner means only widens it.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from .walk import Walk
 @dataclass(frozen=True, kw_only=True)
 class _Branches(Paths):
     """Paths that follow an outer path, and leave it with the first step that starts at or after `time`."""
+
+    are_sample: ClassVar[bool] = False
 
     outer: Paths
     trunk: Ints

@@ -7,6 +7,7 @@ calibration and bump of its model is a function of the same paths.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
@@ -87,6 +88,9 @@ class Paths:
     """`motion[time, factor, path]`, and whatever `PathSet.evolve` gave."""
     _between: list[Floats] = field(default_factory=list)
     """The draws that place dates between the times of the grid, kept for the next trade or scenario."""
+
+    are_sample: ClassVar[bool] = True
+    """Whether they stand for the model's whole law, so that a mean over them may be matched to today's market."""
 
     @property
     def first(self) -> int:

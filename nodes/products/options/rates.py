@@ -59,11 +59,11 @@ class _Tabulated:
         return self.table.take(np.searchsorted(self.days, days), axis=0)
 
 
-def _moved(curve: Curve) -> Bools:
+def curve_moves(curve: Curve) -> Bools:
     """Whether a curve differs from that of the scenario before. Bits are compared, as unread pillars are NaN."""
     bits = np.ascontiguousarray(curve.log_discount).view(np.int64)
     own = np.append(True, (bits[:, 1:] != bits[:, :-1]).any(axis=0))
-    return own if curve.base is None else own | _moved(curve.base)
+    return own if curve.base is None else own | curve_moves(curve.base)
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class SwapRates:
 
     def levels(self, market: Market) -> SwapLevels:
         curves = {name: market.get(Curve, name) for name in (self.annuity.discount, self.index)}
-        moved, parts = np.logical_or.reduce([_moved(curve) for curve in curves.values()]), {}
+        moved, parts = np.logical_or.reduce([curve_moves(curve) for curve in curves.values()]), {}
         for name, curve in curves.items():
             paid = [self.start, self.annuity.pay, self.floating.pay] if name == self.annuity.discount else []
             projected = [self.floating.start, self.floating.end] if name == self.index else []

@@ -1,0 +1,198 @@
+"""The fit of the market model to a problem.
+
+One round fits the shifts, turns each quote into the deviation that the first-order formula must give, and takes a
+Gauss-Newton step towards those. Anderson's method speeds the rounds to their fixed point, which is a smooth function of
+the market: the regularisation leaves no direction free.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from ...arrays import Floats, Ints
+from ...models.lmm.dynamics import Dynamics
+from ...models.lmm.options import shifted_deviation, spread_time_values
+from ...models.lmm.rates import Laws, Sensitivities
+from ...volatility.formulas import implied_bachelier
+from .problem import Problem
+from .shifts import fitted_shares, market_skews
+from .vols import Family
+
+ERROR = 2e-3
+"""The relative error expected in the vol of an instrument of weight one. From twice that on, an error counts by its
+size and no longer by its square, so that a bad quote cannot drag its neighbours along."""
+TOLERANCE = 1e-7
+ROUNDS = 150
+_LONGEST_STEP, _MEMORY = 0.7, 6
+_COTERMINAL_WEIGHT = 25.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    dynamics: Dynamics
+    stages: list[Floats]
+    """Where each stage ended: the free parameters, and then the logarithms of the shares."""
+    settled: bool
+
+
+@dataclass(frozen=True)
+class Fitter:
+    family: Family
+    problem: Problem
+
+    def fit(self, near: Fit | None = None) -> Fit:
+        """The fit of a nearby market saves rounds, and changes the result by no more than the tolerance."""
+        family, stages, settled = self.family, [], True
+        point = np.append(np.zeros(family.size), np.log(family.first_shares))
+        for stage, prior in enumerate(family.priors()):
+            free, centre = np.flatnonzero(np.diag(prior)), point[: family.size]
+            if near and near.settled:
+                point = np.append(
+                    centre, near.stages[stage][family.size :] if self._fits_shifts else point[len(centre) :]
+                )
+                point[free] = near.stages[stage][free]
+            point, converged = _fixed_point(_Round(self, free, centre[free], prior[np.ix_(free, free)]), point)
+            stages.append(point)
+            settled &= converged
+        dynamics = self.dynamics(point)
+        return Fit(self._exact(dynamics) if family.structure.coterminals else dynamics, stages, settled)
+
+    def dynamics(self, point: Floats) -> Dynamics:
+        return self.family.dynamics(point[: self.family.size], np.exp(np.minimum(point[self.family.size :], 0.0)))
+
+    @property
+    def _fits_shifts(self) -> bool:
+        return not self.family.structure.shift
+
+    @cached_property
+    def skews(self) -> Floats:
+        return market_skews(self.problem)
+
+    @cached_property
+    def rows(self) -> Sensitivities:
+        """The rates, and then the spreads."""
+        return self.problem.rates.sensitivities.with_spreads(self.problem.spreads.first, self.problem.spreads.second)
+
+    @cached_property
+    def errors(self) -> Floats:
+        weight = np.append(self.problem.weight, self.problem.spreads.weight)
+        weight[self.coterminals] *= _COTERMINAL_WEIGHT
+        return np.asarray(ERROR / np.sqrt(weight))
+
+    def shares(self, dynamics: Dynamics, laws: Laws) -> Floats:
+        return fitted_shares(self.problem, self.skews, laws) if self._fits_shifts else dynamics.share
+
+    def misses(self, dynamics: Dynamics, laws: Laws) -> Floats:
+        """For each row, the logarithm of the factor that its deviation lacks. A rate's strikes count by their vegas."""
+        problem, skew = self.problem, laws.skew[:, None]
+        offset = np.where(skew * problem.offset < -0.9, -0.9 / skew, problem.offset)
+        wanted, x = shifted_deviation(skew, offset, problem.deviation), skew * offset + 1e-30
+        wanted = np.where(wanted > 0, wanted, problem.deviation * np.log1p(x) / x)
+        weight = problem.for_level * (np.exp(-((offset / problem.deviation) ** 2)) + 1e-9)
+        misses = (weight * np.log(wanted)).sum(axis=1) / weight.sum(axis=1) - np.log(laws.deviation)
+        if not len(problem.spreads.first):
+            return np.asarray(misses)
+        *_, market, model = spread_deviations(problem, dynamics, laws)
+        return np.append(misses, np.clip(np.log(np.fmax(market, 1e-8) / np.fmax(model, 1e-8)), -1.0, 1.0))
+
+    def slopes(self, free: Floats, dynamics: Dynamics) -> Floats:
+        """Of the logarithms of the first-order deviations: [row, parameter]."""
+        return np.asarray(self.family.slopes(free, dynamics, self.rows) / self.rows.variance(dynamics)[:, None])
+
+    @cached_property
+    def coterminals(self) -> Ints:
+        """Of the rates that end last, the first to start with each forward, from the last one back."""
+        rates = self.problem.rates
+        last = np.flatnonzero((rates.end > rates.end.max() - 0.05) & self.family.structure.coterminals)
+        return last[np.unique(self._first_forwards[last], return_index=True)[1]][::-1]
+
+    @cached_property
+    def _first_forwards(self) -> Ints:
+        period, passed = self.family.timeline.locate(self.problem.rates.expiry)
+        return np.minimum(period + (passed > 0.9), self.family.timeline.forwards - 1)
+
+    def _exact(self, dynamics: Dynamics) -> Dynamics:
+        """Each co-terminal fixes the scaling of the forwards that no later one holds, by a quadratic (Xiong 11.7.3).
+
+        The sweep is repeated because the terms of higher order move with the scalings.
+        """
+        rates, forward = self.problem.rates, np.arange(self.family.timeline.forwards)
+        for _ in range(5):
+            laws, end = rates.laws(dynamics), len(forward)
+            wanted = (laws.first_order * np.exp(self.misses(dynamics, laws)[: len(laws.skew)])) ** 2
+            for row in self.coterminals.tolist():
+                own, end = (self._first_forwards[row] <= forward) & (forward < end), self._first_forwards[row]
+                low, c, high = (rates.sensitivities.variance(_scaled(dynamics, own, by))[row] for by in (-1, 0, 1))
+                a, b = (high + low) / 2 - c, (high - low) / 2
+                root = (np.sqrt(max(b * b - 4 * a * (c - wanted[row]), 0.0)) - b) / (2 * a)
+                dynamics = _scaled(dynamics, own, max(root, 0.1))
+        return dynamics
+
+
+def _scaled(dynamics: Dynamics, chosen: np.ndarray, by: float) -> Dynamics:
+    return replace(dynamics, vol=dynamics.vol * np.where(chosen, by, 1.0))
+
+
+def spread_deviations(problem: Problem, dynamics: Dynamics, laws: Laws) -> tuple[Floats, ...]:
+    """Each spread's mean, the strike less that, and the option's normal deviations in the market and in the model."""
+    spreads = problem.spreads
+    mean, value = spread_time_values(problem.rates, laws, dynamics, spreads.first, spreads.second, spreads.strike)
+    offset = np.nan_to_num(spreads.strike - mean)
+    side = np.where(offset < 0, -1.0, 1.0)
+    intrinsic = np.where(spreads.side == side, 0.0, np.abs(offset))
+    quoted = implied_bachelier(side, 0.0, offset, (spreads.premium - intrinsic) / np.where(spreads.side, 1, 2))
+    market = np.where(np.isnan(spreads.premium), spreads.deviation, quoted)
+    return mean, offset, market, implied_bachelier(side, 0.0, offset, value)
+
+
+@dataclass(frozen=True)
+class _Round:
+    fitter: Fitter
+    free: Ints
+    centre: Floats
+    prior: Floats
+
+    def __call__(self, point: Floats) -> Floats:
+        """The step is solved for among the instruments, which needs no inverse of the prior."""
+        fitter, size = self.fitter, self.fitter.family.size
+        dynamics = fitter.dynamics(point)
+        laws = fitter.problem.rates.laws(dynamics)
+        misses, slopes = fitter.misses(dynamics, laws), fitter.slopes(point[:size], dynamics)[:, self.free]
+        reach = slopes @ self.prior
+        system = reach @ slopes.T + np.diag(fitter.errors * np.hypot(fitter.errors, misses / 2))
+        following = np.append(point[:size], np.log(fitter.shares(dynamics, laws)))
+        wanted = misses + slopes @ (point[self.free] - self.centre)
+        following[self.free] = self.centre + cho_solve(cho_factor(system), wanted) @ reach
+        return following
+
+
+def _fixed_point(function: Callable[[Floats], Floats], point: Floats) -> tuple[Floats, bool]:
+    """Anderson's method, begun afresh with shorter steps whenever it leads away. Failing all, the best point seen."""
+    points: list[Floats] = []
+    steps: list[Floats] = []
+    best, least, damping = point, np.inf, 1.0
+    for _ in range(ROUNDS):
+        try:
+            step = function(point) - point
+        except (ValueError, np.linalg.LinAlgError):
+            step = np.full(len(point), np.nan)
+        size = float(np.abs(step).max())
+        if size < TOLERANCE:
+            return point + step, True
+        if np.isnan(size):
+            point, points, steps, damping = best, [], [], damping / 2
+            continue
+        if size < least:
+            best, least = point, size
+        if steps and size > 2 * np.abs(steps[-1]).max():
+            points, steps, damping = [], [], max(0.7 * damping, 0.2)
+        points, steps = [*points[-_MEMORY:], point], [*steps[-_MEMORY:], step]
+        move = damping * step
+        if len(points) > 1 and size < 0.2:
+            changes, moves = np.diff(steps, axis=0).T, np.diff(points, axis=0).T
+            move = move - (moves + damping * changes) @ np.linalg.lstsq(changes, step, rcond=1e-8)[0]
+        point = point + move * min(1.0, _LONGEST_STEP / np.abs(move).max())
+    return best, False

@@ -1,0 +1,52 @@
+"""The decoupled calibration of shifts (DLIB 3.3): from each smile to a skew, and from the skews to the forwards.
+
+It is linear, and reads the vols only through the weights of the forwards in each rate, so it moves smoothly with them.
+"""
+
+import numpy as np
+
+from ...arrays import Floats
+from ...models.lmm.dynamics import Timeline
+from ...models.lmm.rates import Laws
+from .problem import Problem
+
+ERROR = 0.3
+"""The error expected in the skew, 1 / (rate + shift), of a rate of weight one and of average time value."""
+ROUGHNESS = 8.0
+"""The change expected in the forwards' skew while the logarithm of one plus their maturity rises by one."""
+ROUNDING = 0.25
+"""The width over which the least skew, that of the Gaussian model, is approached."""
+STEEPEST = 400.0
+
+
+def market_skews(problem: Problem) -> Floats:
+    """By least squares. The normal vol of a shifted lognormal rate goes as x / log(1 + x), with x = skew * offset."""
+    offset, weight = problem.offset, problem.for_skew / np.maximum(problem.for_skew.sum(axis=1), 1)[:, None]
+    logs, skew = np.log(problem.deviation), np.zeros(len(offset))
+    low, high = -0.9 / np.maximum(offset.max(axis=1), 1e-3), 0.95 / np.maximum(-offset.min(axis=1), 1e-3)
+    for _ in range(8):
+        x = skew[:, None] * offset
+        small = np.abs(x) < 1e-4
+        y = np.where(small, 1.0, x)
+        shape = np.where(small, x / 2, np.log(y / np.log1p(y)))
+        slope = offset * np.where(small, 0.5, 1 / y - 1 / ((1 + y) * np.log1p(y)))
+        slope -= (weight * slope).sum(axis=1, keepdims=True)
+        change = (weight * slope * (logs - shape)).sum(axis=1) / ((weight * slope**2).sum(axis=1) + 1e-16)
+        skew = np.clip(skew + change, low, high)
+    return skew
+
+
+def fitted_shares(problem: Problem, skews: Floats, laws: Laws) -> Floats:
+    """A rate counts by its weight and the square of its time value, as an error in its skew does in its prices."""
+    timeline = problem.rates.timeline
+    size = problem.rates.annuity.sum(axis=1) * problem.deviation.mean(axis=1)
+    precision = problem.for_skew.any(axis=1) * problem.weight * size**2 / np.mean(size**2) / ERROR**2
+    design, prior = laws.pull / timeline.lengths, _prior(timeline)
+    normal = prior @ (design.T * precision)
+    excess = np.linalg.solve(normal @ design + np.eye(len(prior)), normal @ (skews - laws.gaussian_skew))
+    return np.asarray(1 / (1 + np.minimum(ROUNDING * np.logaddexp(0, excess / ROUNDING), STEEPEST) / timeline.lengths))
+
+
+def _prior(timeline: Timeline) -> Floats:
+    place = np.log1p(timeline.grid[:-1])
+    return np.asarray(STEEPEST**2 + ROUGHNESS**2 * np.minimum.outer(place, place))

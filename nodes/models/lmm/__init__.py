@@ -1,0 +1,1 @@
+"""The shifted lognormal market model: its dynamics, its steps in time and its formulas."""
