@@ -1,5 +1,6 @@
 """For a notebook: a market to look at, to price one trade on and to bump; and results as DataFrames."""
 
+import re
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -131,9 +132,8 @@ class Tables(Mapping[str, pd.DataFrame]):
     def _along(self, dimension: Hashable) -> pd.DataFrame:
         own = {str(name): each for name, each in self._result.variables.items() if each.dims == (dimension,)}
         ordered = sorted(own, key=lambda name: name not in self._result.coords)
-        table = pd.DataFrame(
-            {name.removeprefix(f"{dimension}_").removeprefix("total_"): own[name].values for name in ordered}
-        )
+        prefix = re.compile(rf"^({re.escape(str(dimension))}|total|quote)_")
+        table = pd.DataFrame({prefix.sub("", name): own[name].values for name in ordered})
         labels = [str(dimension)] if dimension in own else ["by", "name"] * (dimension == "group")
         return table.set_index(labels) if labels else table
 
@@ -150,7 +150,9 @@ class Tables(Mapping[str, pd.DataFrame]):
                 name for name in table if name == "message" or table[name].isna().all() or (table[name] == "").all()
             ]
             yield "Trades", table.drop(columns=quiet)
-        for name in (name for name in ("by_quote", "by_vol_quote", "by_scenario", "parameter_value") if name in self):
+        if "total_pnl" in self and "group" in self._result["total_pnl"].dims:
+            yield "P&L of the book", self._result["total_pnl"].isel(group=0, drop=True).to_dataframe("pnl")
+        for name in (name for name in ("by_quote", "by_vol_quote", "parameter_value") if name in self):
             numbers = self[name].select_dtypes("number")
             if (moved := (numbers != 0).any(axis=1)).any():
                 yield name.replace("_", " ").capitalize(), numbers[moved]
