@@ -59,9 +59,7 @@ class Block:
 
     @cached_property
     def key(self) -> str:
-        model = self.trades.model
-        simulates = self.engine.stages is not None and isinstance(model, Model)
-        return content_key(self.inputs_key, model) if simulates else self.inputs_key
+        return content_key(self.inputs_key, self.trades.model) if self.engine.simulates else self.inputs_key
 
     @cached_property
     def engine(self) -> Engine:

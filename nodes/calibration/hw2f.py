@@ -77,6 +77,9 @@ def calibrate(
     bare = np.setdiff1d(np.arange(count), owner)
     order = np.argsort(owner := np.append(owner, bare), kind="stable")
     end, sigma = np.append(end, bare + np.inf), np.concatenate([sigma, np.zeros((len(bare), market.scenarios, 2))])
+    if isinstance(trades, Coupons) and (model.selection.calibration or model.selection.spread):
+        text = "coupons are calibrated to their own options, and not to the model's calibration or spread"
+        notes |= Notes(warnings=dict.fromkeys(range(count), text))
     if factors == 2:
         notes |= _unused_correlations(
             trades, np.empty(0, np.int64) if options is None else options.trade[options.spread]
@@ -264,7 +267,7 @@ class _Options:
 def _weights(targets: Targets, model: Hw2f) -> Floats:
     weight = np.ones(len(targets.day))
     for name, each in model.weights:
-        weight[targets.kind == (LONG if name == _SPREAD else name)] = each
+        weight[targets.kind == name] = each
     listed = targets.kind == "swaptions"
     weight[listed] *= np.resize([each.weight for each in model.selection.swaptions], listed.sum())
     return weight

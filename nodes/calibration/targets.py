@@ -11,11 +11,11 @@ from ..market import Market
 from ..models.hw2f import COUPONS, LONG, SHORT
 from ..products.callables.baskets import Basket, Instruments, spaced
 from ..products.callables.form import Callables
-from ..products.callables.payoffs import is_linear
+from ..products.callables.payoffs import is_linear, observation_days
 from ..products.callables.selection import Selection
 from ..products.callables.strikes import struck
 from ..products.callables.terms import BondTerms
-from ..products.claims import fixing_days, rate_legs
+from ..products.claims import rate_legs
 from ..products.options.coupons import NO_RATE, Coupons
 from ..products.options.rates import IndexRates, SwapRates
 from ..products.options.swaptions import Swaptions, Underlying
@@ -175,13 +175,17 @@ def _of_callables(options: Callables, model: object) -> Iterator[NamedBasket]:
     stated[formulas.trade[formulas.correlation != 0]] = formulas.correlation[formulas.correlation != 0]
     baskets: Mapping[str, Basket] = {"diagonal": options.basket, **options.others}
     for name, basket in baskets.items():
-        if len(trade := basket.instruments.trade) and not name.startswith("hedge") and selection.reads(name, model):
+        if (
+            len(trade := basket.instruments.trade)
+            and not name.startswith("hedge")
+            and selection.reads(name, model, "caplets" in baskets)
+        ):
             yield NamedBasket(name, basket, stated[trade] if name == LONG else np.nan)
 
 
 def coupon_baskets(coupons: Coupons, market: Market) -> Iterator[NamedBasket]:
     """One option for each date, struck where the coupon has its limit. A range counts with its middle observation."""
-    own, seen, days = coupons.formulas, coupons.observations, fixing_days(coupons, market.as_of)
+    own, seen, days = coupons.formulas, coupons.observations, observation_days(coupons, market.as_of)
     bounds = offsets(seen.coupon, len(own.pay))
     ranged, past = (
         np.diff(bounds) > 0,

@@ -79,5 +79,7 @@ class Engine:
     """Variables along `flow`, starting with `trade`: the columns of `cashflows.csv`."""
     holds: bool = False
     """Whether a ladder is to show it the unshifted market too, so that it can hold a grid or a rule across bumps."""
+    simulates: bool = False
+    """Whether the job's `[simulation]` bears on its numbers."""
     stages: Stages | None = None
-    """Of an engine that simulates. They take the place of `value` in the unshifted market."""
+    """They take the place of `value` in the unshifted market."""

@@ -4,6 +4,7 @@ The short rate is a function of time plus two factors, each with dx = -kappa x d
 """
 
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,8 +13,7 @@ from ..dates.days import add_months
 from ..products.callables.baskets import Instruments
 from ..products.callables.deals import Deals
 from ..products.callables.selection import Selection
-from ..products.callables.structured_legs import LIMITS
-from ..products.path_dependent.baskets import before, merged, on_own_rates
+from ..products.path_dependent.baskets import merged, on_own_rates, structured_leg, with_own_rates
 from .factors import Factors
 from .model import Model
 
@@ -38,26 +38,25 @@ class TwoFactorSelection(Selection):
     spread: Spread | None = None
 
     def instruments(self, deals: Deals, diagonal: Instruments, as_of: int) -> dict[str, Instruments]:
-        """By default, optional coupons that are fixed before the first exercise add swaptions on their own rates."""
-        chosen, count = super().instruments(deals, diagonal, as_of), len(deals.end)
-        leg = max(deals.legs, key=lambda leg: (leg.other_tenor.any(), (leg.has(*LIMITS) | (leg.cms_tenor > 0)).any()))
-        if len(chosen) == 1 and not self.calibration:
-            optional = leg.has(*LIMITS) | (leg.cms_tenor > 0) | leg.in_arrears
-            chosen[COUPONS] = before(on_own_rates(deals, leg, leg.cms_tenor, optional, as_of), diagonal, count)
-        terms = deals.trades.terms
-        stated = (
-            ~np.isnan(terms["correlation"]) if "correlation" in (terms.dtype.names or ()) else np.zeros(count, np.bool_)
-        )
-        own = (leg.other_tenor > 0) & (leg.cms_tenor > 0) & (stated | bool(self.spread and not self.spread.months))
+        """Coupons that are not linear add swaptions on their own rates, and spreads add a pair for each expiry."""
+        leg, terms = structured_leg(deals), deals.trades.terms
+        if not self.calibration and deals.caplet_strike is None:
+            diagonal = with_own_rates(deals, diagonal, ~leg.is_linear, as_of)
+        chosen = super().instruments(deals, diagonal, as_of)
+        own = (leg.other_tenor > 0) & (leg.cms_tenor > 0)
+        if not self.spread or self.spread.months:
+            own &= ~np.isnan(terms["correlation"]) if "correlation" in (terms.dtype.names or ()) else False
         for side, (name, months) in enumerate(((LONG, leg.cms_tenor), (SHORT, leg.other_tenor))):
-            chosen[name] = on_own_rates(deals, leg, months, own, as_of)
+            pairs = on_own_rates(deals, months, own, as_of)
             if self.spread and self.spread.months:
-                rest = merged(diagonal, *(chosen[each] for each in chosen if each == COUPONS))
-                rest = replace(
-                    rest, end=add_months(rest.start, self.spread.months[side]), exercise=-np.ones_like(rest.trade)
-                )
-                chosen[name] = merged(chosen[name], rest[~own[rest.trade]])
-        return {name: each for name, each in chosen.items() if len(each.trade) or name == "diagonal"}
+                rest = diagonal[~own[diagonal.trade]]
+                end, level = add_months(rest.start, self.spread.months[side]), np.full(len(rest.trade), np.nan)
+                pairs = merged(pairs, replace(rest, end=end, exercise=-np.ones_like(rest.trade), strike=level))
+            chosen |= {name: pairs} if len(pairs.trade) else {}
+        return chosen
+
+    def reads(self, name: str, model: object, on_caplets: bool = False) -> bool:
+        return getattr(model, "reads_vols", True) if name in (LONG, SHORT) else super().reads(name, model, on_caplets)
 
 
 @dataclass(frozen=True)
@@ -75,6 +74,8 @@ class Hw2f(Model):
     selection: TwoFactorSelection = field(default_factory=TwoFactorSelection)
     weights: tuple[tuple[str, float], ...] = ()
     """Of baskets, by name; the usual one is 1."""
+
+    takes_caplets: ClassVar[bool] = True
 
     @property
     def reads_vols(self) -> bool:

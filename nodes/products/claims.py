@@ -32,14 +32,6 @@ SPACING = 7
 _NONE, _EMPTY = np.empty(0, dtype=np.int64), np.empty(0)
 
 
-def fixing_days(coupons: Coupons, as_of: int) -> Days:
-    """By number, the day on which a rate is read. A compounded one is read a third into what is left of its period."""
-    start, end = (coupons.of_rates(name, as_of).astype(np.int64) for name in ("start", "end"))
-    compounded = [np.full(len(table.fixing), getattr(table, "compounded", False)) for table in coupons.rates]
-    running = np.concatenate([*compounded, [False]]) & (start <= as_of)
-    return np.where(running, as_of + np.maximum(end - as_of + 1, 0) // 3, observation_days(coupons, as_of))
-
-
 def rate_legs(table: IndexRates | SwapRates, rows: Ints, owner: Ints) -> tuple[Flows, Flows]:
     """For each of `rows`, which may repeat, the annuity and the floating leg whose ratio is the rate."""
     if isinstance(table, IndexRates):
@@ -78,7 +70,7 @@ class Readings:
                 sources += [annuity, replace(floating, owner=floating.owner + 1)]
             low += len(table.fixing)
         terms = BondTerms.of(sources)
-        day, known = fixing_days(coupons, as_of)[numbers], coupons.of_rates("value", 0.0)[numbers]
+        day, known = observation_days(coupons, as_of)[numbers], coupons.of_rates("value", 0.0)[numbers]
         return cls(day, known, terms, offsets(terms.owner, 2 * len(numbers)))
 
     @cached_property
@@ -114,7 +106,7 @@ class Contingent:
         rows = np.flatnonzero(chosen[payoffs.coupon])
         coupon, every = payoffs.coupon[rows], coupons.formulas
         numbers = np.column_stack([every.first[coupon], every.second[coupon], payoffs.rate[rows], payoffs.less[rows]])
-        date = np.maximum(payoffs.date[rows], fixing_days(coupons, as_of)[numbers].max(axis=1))
+        date = np.maximum(payoffs.date[rows], observation_days(coupons, as_of)[numbers].max(axis=1))
         links = np.flatnonzero(linked[coupon])
         links = links[np.lexsort((after[coupon[links]], every.trade[coupon[links]]))]
         waits = np.flatnonzero((after[coupon] > 0) & ~linked[coupon])

@@ -37,4 +37,4 @@ def layered(engine: Engine) -> Engine:
         return Valuation(np.add.reduceat(each.pv, first), trades.of_trades(each.notes), measures)
 
     sizes = {name: max(getattr(engine, name) // 8, 1) for name in ("block_size", "scenario_block_size")}
-    return replace(engine, value=value, calibrate=engine.calibrate and calibrate, cash_flows=None, **sizes)  # type: ignore[arg-type]
+    return replace(engine, value=value, calibrate=engine.calibrate and calibrate, cash_flows=None, stages=None, **sizes)  # type: ignore[arg-type]

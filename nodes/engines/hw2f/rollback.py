@@ -191,7 +191,7 @@ def _limited(level: Floats, low: float, high: float, ranged: bool, blur: float) 
         lacking = max(blur * blur - variance, 0.0)
         for times in range(1, 4 if lacking else 2):
             weight, deviation = (3.0, -3.0, 1.0)[times - 1] if lacking else 1.0, math.sqrt(variance + times * lacking)
-            value = float(low - 1e-12 <= mean <= high + 1e-12) if ranged else min(max(mean, low), high)
+            value = 1.0 * (low - 1e-12 <= mean <= high + 1e-12) if ranged else min(max(mean, low), high)
             for sign, bound in ((1.0, low), (-1.0, high)):
                 if abs(bound - mean) < 8 * deviation:
                     z = (bound - mean) / deviation

@@ -138,6 +138,8 @@ class MonteCarlo:
         """A bump keeps each path's exercise from the unshifted market. Other scenarios have their own rule."""
         assert calibration is not None
         run, count = _Run(self.simulator, request, calibration), request.market.scenarios
+        if request.in_full:
+            return self._in_one_task(run, calibration)
         order = [count - 1, *range(count - 1)] if request.bumped else [*range(count)]
         rules, sums = self._train_all(run, order), np.zeros((*request.wanted.shape, REPLICATES))
         for motion in run.motions(PRICING, run.sampling.paths):
@@ -155,6 +157,15 @@ class MonteCarlo:
         if request.bumped:
             self._add_boundary(run, rules[order[0]], pv)
         return Valuation(pv)
+
+    def _in_one_task(self, run: _Run, calibration: xr.Dataset) -> Valuation:
+        """The stages, for an engine that wraps this one."""
+        request = run.request
+        rules = self.train(request, calibration, [run.under(paths, 0).cube for paths in self._training(run)])
+        cubes = (run.under(paths, 0).cube for paths in run.motions(PRICING, run.sampling.paths))
+        return self.gather(
+            request, calibration, rules, [self.tally(request, calibration, rules, each) for each in cubes]
+        )
 
     def _training(self, run: _Run) -> list[Paths]:
         exercised = len(run.claims.exercises.trade) > 0
@@ -184,12 +195,12 @@ class MonteCarlo:
         )
 
     def _doubts(self, run: _Run, paying: Floats) -> Notes:
-        contingent = run.claims.contingent
+        contingent, noted = run.claims.contingent, run.request.trades.notes.warnings
         paired = contingent.formulas.trade[contingent.on_two_rates & self.simulator.one_factor].tolist()
         rare = {
             trade: f"only {paying[trade]:.0f} paths pay anything, too few for std_error to be trusted"
             for trade, script in enumerate(run.scripts)
-            if paying[trade] < _RARE and script.days.max(initial=0) > run.market.as_of
+            if paying[trade] < _RARE and script.days.max(initial=0) > run.market.as_of and trade not in noted
         }
         text = "the model has one factor, so the two rates of its coupons move as one"
         return Notes(warnings=dict.fromkeys(paired, text)) | Notes(warnings=rare)
@@ -216,7 +227,9 @@ def simulated(
     engines: dict[Route, Engine] = {}
     for kind in (*kinds, *[Chains] * (Callables in kinds)):
         method = MonteCarlo(simulator, trains=kind is not Coupons)
-        engines[kind, model, MONTE_CARLO] = Engine(method.value, 16, 2, method.calibrate, holds=True, stages=method)
+        engines[kind, model, MONTE_CARLO] = Engine(
+            method.value, 16, 2, method.calibrate, holds=True, simulates=True, stages=method
+        )
         if usual or kind is Chains:
             engines[kind, model] = engines[kind, model, MONTE_CARLO]
     return engines

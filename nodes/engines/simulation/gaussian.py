@@ -16,7 +16,7 @@ from ...models.factors import Factors, sum_terms, term_loadings
 from ...models.model import Model
 from ...products.trades import Notes
 from .paths import Paths, PathSet
-from .protocol import State
+from .protocol import State, TermState
 
 
 def gaussian_paths(factors: int, model: Model, parts: tuple[str, ...], years: float) -> PathSet:
@@ -57,13 +57,10 @@ class _Dynamics:
 
 
 @dataclass(frozen=True)
-class _State(State):
+class _State(TermState):
     of: _Dynamics
     step: int
     state: Floats
-
-    def bonds(self, days: Days) -> Floats:
-        return np.array([self.worth(np.ones(1), day, day, day) for day in days[:, None]])
 
     def variables(self, horizon: int) -> Floats:
         return self.state[: self.of.count]

@@ -64,6 +64,13 @@ class State(ABC):
         return np.asarray(np.einsum("d,dp->p", weight, self.bonds(days)))
 
 
+class TermState(State):
+    """Of a model that has its own `worth`, from which the bonds follow."""
+
+    def bonds(self, days: Days) -> Floats:
+        return np.array([self.worth(np.ones(1), day, day, day) for day in days[:, None]])
+
+
 class Dynamics(Protocol):
     def states(self, paths: Paths) -> Iterator[State]:
         """One for each of its days. The engine has done with a state before it asks for the next."""

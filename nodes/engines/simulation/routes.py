@@ -9,11 +9,18 @@ from ...calibration.hw2f import Fit, calibrate
 from ...models.factors import Factors
 from ...models.hw2f import Hw2f
 from ...models.lgm import Lgm
+from ...models.tailored import TailoredLgm
+from ...products.callables.form import Callables
+from ...products.options.swaptions import Swaptions
+from ...products.trades import Notes
+from ..callables.one_factor import calibration_of, notes_of, reported
 from ..engine import Request
 from ..hw2f.engine import calibrate_hw2f
 from .engine import simulated
 from .gaussian import GaussianModels, gaussian_paths
+from .paths import PathSet
 from .protocol import Simulator
+from .tailored import TailoredModels
 
 
 def _open_hw2f(request: Request, cube: xr.Dataset) -> GaussianModels:
@@ -41,6 +48,22 @@ def _open_lgm(request: Request, cube: xr.Dataset) -> GaussianModels:
     return GaussianModels(factors, fit.notes, request.model, request.market.as_of)
 
 
+def _open_tailored(request: Request, cube: xr.Dataset) -> TailoredModels:
+    model, notes = request.model, notes_of(cube) if request.in_full else Notes()
+    keys = {'basis = "additive"': model.additive, "adjusters": model.market_model, "hedges": model.selection.hedges}
+    for key in (key for key, is_set in (keys | {"exercise_report": model.exercise_report}).items() if is_set):
+        notes |= Notes(dict.fromkeys(range(len(request.wanted)), f"the model has {key}, which only its grid offers"))
+    return TailoredModels(calibration_of(request).prior.loaded(cube), notes, model.sampling.measure == "forward")
+
+
+def _calibrate_tailored(request: Request) -> xr.Dataset:
+    calibration = calibration_of(request)
+    return reported(calibration, []) if request.in_full else calibration.fitted.cube()
+
+
+_TAILORED = Simulator(
+    _calibrate_tailored, _open_tailored, lambda model, _, years: PathSet.of(model.sampling, 1, years), True
+)
 HW2F = Simulator(calibrate_hw2f, _open_hw2f, partial(gaussian_paths, 2))
 LGM = Simulator(_calibrate_lgm, _open_lgm, partial(gaussian_paths, 1), one_factor=True)
-ROUTES = simulated(Hw2f, HW2F) | simulated(Lgm, LGM)
+ROUTES = simulated(Hw2f, HW2F) | simulated(Lgm, LGM) | simulated(TailoredLgm, _TAILORED, (Swaptions, Callables))

@@ -1,7 +1,7 @@
 """One trade along one block of paths: what it pays, and what each exercise would bring."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -46,8 +46,10 @@ class _Memory:
 
     last: Floats
     accrued: Floats
-    alive: list[Floats] = field(default_factory=list)
+    alive: list[Floats]
     """Before each linked coupon so far, and after the last of them."""
+    blur: Floats
+    """How far the target is smoothed: not at all while coupons are known or at a limit, and so may hit it exactly."""
 
 
 class Script:
@@ -136,7 +138,9 @@ class Script:
         links, trade = self.claims.links, self.trade
         if links is None:
             return None
-        return _Memory(np.full(paths, links.last[trade]), np.full(paths, links.accrued[trade]), [np.ones(paths)])
+        return _Memory(
+            np.full(paths, links.last[trade]), np.full(paths, links.accrued[trade]), [np.ones(paths)], np.zeros(paths)
+        )
 
     def _remembered(self, memory: _Memory) -> Floats:
         assert self.claims.links
@@ -156,9 +160,9 @@ class Script:
             amount, is_last = own.accrual[i] * memory.last, len(memory.alive) == self._links
             paid = links.paid(trade, amount, memory.accrued, memory.alive[-1], is_last)
             memory.accrued = memory.accrued + amount
-            memory.alive.append(
-                np.minimum(memory.alive[-1], links.alive(trade, memory.accrued, width * own.accrual[i]))
-            )
+            if np.isfinite(links.target[trade]):
+                memory.blur = np.where(memory.last == rate, width * own.accrual[i], memory.blur)
+                memory.alive.append(np.minimum(memory.alive[-1], links.alive(trade, memory.accrued, memory.blur)))
             return np.asarray(paid / own.accrual[i])
         rate = np.clip(rate, own.floor[i], own.cap[i])
         if numbers[2] != NO_RATE:

@@ -36,10 +36,10 @@ class Links:
         )
         return np.asarray(np.clip(stepped, floor, cap))
 
-    def alive(self, trade: int, accrued: Floats | float, width: float) -> Floats:
+    def alive(self, trade: int, accrued: Floats | float, width: Floats | float) -> Floats:
         """1 below the target and 0 from it on, with a ramp of some `width` between the two."""
         missing = np.round(self.target[trade] - accrued, 12)
-        return np.asarray(np.clip(0.5 + missing / width, 0.0, 1.0) if width else 1.0 * (missing > 0))
+        return np.asarray(np.where(width > 0, np.clip(0.5 + missing / np.maximum(width, 1e-12), 0.0, 1.0), missing > 0))
 
     def paid(self, trade: int, amount: Floats, accrued: Floats | float, alive: Floats | float, is_last: bool) -> Floats:
         """Of a coupon's rate times accrual, given what had `accrued` and whether the trade was `alive` before it."""
