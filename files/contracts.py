@@ -49,6 +49,7 @@ class ContractReader:
             shared["counterparty"] = document.counterparty
         conventions = tuple(tuple(getattr(leg, name) for name in _CONVENTIONS) for leg in document.legs)
         key = kind, document.currency, *shared.items(), conventions, frozenset(fee.currency for fee in document.fees)
+        key += (getattr(document, "index", None),)  # type: ignore[assignment]
         if key not in self._groups:
             self._groups[key] = self._group(kind, document, {name: text for name, text in shared.items() if text})
         group, model, usual = self._groups[key]
@@ -62,7 +63,7 @@ class ContractReader:
         """Also, for each leg, the index that says what its tenors mean."""
         setting = self.setting
         indices = [self._index(f"legs[{i}].index", leg.index) for i, leg in enumerate(document.legs, 1)]
-        floating = [index for index in indices if index]
+        floating = [index for index in (*indices, self._index("index", getattr(document, "index", None))) if index]
         default = document.currency or (floating[0].currency if floating else None)
         styles, usual = list[LegStyle](), []
         for number, (leg, index) in enumerate(zip(document.legs, indices, strict=True), 1):

@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Bools, Floats, Ints
-from ..dates.days import to_datetimes
+from ..dates.days import to_datetimes, years
 from ..jit import kernel
 from ..market import Market
-from ..models.lgm import Terms, swaption
-from ..products.options.swaptions import Swaptions, Underlying
+from ..models.gaussian import decay_integral
+from ..models.lgm import Lgm, Terms, swaption
+from ..products.options.swaptions import Exercises, Swaptions, Underlying
 from ..volatility.formulas import bracketed_step
 from ..volatility.swaptions import SwaptionVols
 
@@ -43,7 +44,9 @@ def floored(variance: Floats, trade: Ints) -> Floats:
     return result
 
 
-def fit_report(options: Swaptions, terms: Terms, market: Market, variance: Floats) -> xr.Dataset:
+def fit_report(
+    options: Swaptions, terms: Terms, market: Market, variance: Floats, model: Lgm | None = None
+) -> xr.Dataset:
     """Market and model price of each co-terminal for a unit of notional, in a market of one scenario."""
     exercises = options.exercises
     swap = options.underlying(market, np.ones((len(options.size), 1), dtype=np.bool_))
@@ -69,7 +72,17 @@ def fit_report(options: Swaptions, terms: Terms, market: Market, variance: Float
         "market_vol": market_vol[:, 0],
         "model_vol": model_vol[:, 0],
     }
+    columns |= _parameters(model, exercises, market.as_of, variance[:, 0]) if model else {}
     return xr.Dataset({name: ("instrument", column) for name, column in columns.items()})
+
+
+def _parameters(model: Lgm, exercises: Exercises, as_of: int, variance: Floats) -> dict[str, Floats]:
+    """H at each start and zeta at each expiry; and Hull and White's, which hold since the expiry before."""
+    goes_on, kappa = np.diff(exercises.trade, prepend=-1) == 0, model.mean_reversion
+    clock = model.variance(1.0, years(as_of, exercises.date))
+    sigma = np.sqrt((variance - np.roll(variance, 1) * goes_on) / (clock - np.roll(clock, 1) * goes_on))
+    h = decay_integral(kappa, years(as_of, exercises.start))
+    return {"h": h, "zeta": variance, "kappa": np.full(len(h), kappa), "sigma": sigma}
 
 
 @kernel

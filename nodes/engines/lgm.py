@@ -25,7 +25,9 @@ def _calibrate(request: Request) -> xr.Dataset:
         return xr.Dataset({"variance": ("point", np.repeat(variance, rows.sum(axis=1)))})
     terms = swap_terms(options, model, market, request.wanted)
     variance = implied_variances(options, terms, market, request.wanted)
-    cube = fit_report(options, terms, market, floored(variance, exercises.trade)) if request.in_full else xr.Dataset()
+    cube = xr.Dataset()
+    if request.in_full:
+        cube = fit_report(options, terms, market, floored(variance, exercises.trade), model)
     return cube.assign(variance=("point", variance[rows]))
 
 

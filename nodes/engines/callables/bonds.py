@@ -26,7 +26,7 @@ from ..rollback import SPACING
 from .one_factor import notes_of, reported
 from .two_factors import called_and_put
 
-_SUBSTEPS = 8
+_SUBSTEPS = 32
 """Between two exercises, in the integral of the covariance."""
 _BUMP = 1e-4
 

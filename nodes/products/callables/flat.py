@@ -99,7 +99,7 @@ def callable_product(
 
 AMERICAN = callable_product(
     _american,
-    (*SWAP_TERMS, POSITION, Term("expiry", "date", default=NO_DATE), Term("exercise_days", "number", default=7)),
+    (*SWAP_TERMS, POSITION, Term("expiry", "date", default=NO_DATE), Term("exercise_days", "number", default=4)),
     _american_faults,
 )
 AMERICAN = replace(AMERICAN, options=_QUOTED)
