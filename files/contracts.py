@@ -49,7 +49,7 @@ class ContractReader:
             shared["counterparty"] = document.counterparty
         conventions = tuple(tuple(getattr(leg, name) for name in _CONVENTIONS) for leg in document.legs)
         key = kind, document.currency, *shared.items(), conventions, frozenset(fee.currency for fee in document.fees)
-        key += (getattr(document, "index", None),)  # type: ignore[assignment]
+        key += (getattr(document, "index", None),)
         if key not in self._groups:
             self._groups[key] = self._group(kind, document, {name: text for name, text in shared.items() if text})
         group, model, usual = self._groups[key]
