@@ -77,8 +77,14 @@ FEE = {"LegType": "Cashflow", "Payer": "true", "Currency": "EUR"} | {
 }
 FRA = {"StartDate": "2025-09-17", "EndDate": "2025-12-17", "Currency": "EUR", "Index": INDEX, "LongShort": "Short"}
 CMS = leg("CMS", "false", "1Y", "30/360", {"Index": "EUR-CMS-10Y", "FixingDays": 2, "IsInArrears": "false"})
+BOND = {"IssuerId": "ELM", "SecurityId": "ELM-31", "ReferenceCurveId": "EUR-ESTER", "SettlementDays": 2}
+BOND |= {"Calendar": "TARGET", "IssueDate": "2024-06-17", "BondNotional": NOTIONAL}
+BOND["LegData"] = fixed(SEASONED | {"Convention": "U"}, Payer="false", Notionals={"Notional": 1})
+CALL_DATA = {"Styles": {"Style": "Bermudan"}, **listed("2027-06-17", "2030-06-17"), "Prices": {"Price": [1.01, 1]}}
+CALL_DATA |= {"PriceTypes": {"PriceType": "Clean"}, "IncludeAccruals": {"IncludeAccrual": "true"}}
 
 LINEAR = {
+    "bond": of_type("Bond", BOND),
     "plain": swap(fixed(), floating(terms={"Spreads": {"Spread": 0.001}, "FixingDays": 2, "IsInArrears": "false"})),
     "seasoned": swap(fixed(SEASONED), floating(SEASONED)),
     "back-stub": swap(fixed(STUB), overnight(STUB)),
@@ -108,6 +114,11 @@ OPTIONS = {
     "par-yield": option(CALLS[:1], Settlement="Cash", SettlementMethod="ParYieldCurve"),
     "bermudan": option(CALLS),
     "with-notice": option(["2028-06-19", "2029-06-18", "2030-06-17"], NoticePeriod="5D", NoticeCalendar="TARGET"),
+    "some-dates": option([CALLS[0], CALLS[2]]),
+    "amortising": option(CALLS, [fixed(**STEPS), floating(**STEPS)]),
+    "cancellable": option(CALLS[1:], kind="CallableSwap"),
+    "callable-bond": of_type("CallableBond", {"BondData": BOND, "CallData": CALL_DATA}),
+    "never-called": of_type("CallableBond", {"BondData": BOND, "CallData": CALL_DATA | {"Prices": {"Price": 2}}}),
     "cap": cap(Caps={"Cap": 0.03}),
     "floor": cap("Short", Floors={"Floor": 0.02}),
     "collar": cap(Caps={"Cap": 0.035}, Floors={"Floor": 0.02}),

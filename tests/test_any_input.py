@@ -188,7 +188,7 @@ def test_text_is_never_a_formula_nor_a_path(tmp_path):
     names = [{"name": text, "shifts": {"quotes": "IR_SWAP/*", "add": 1e-4 * i}} for i, text in enumerate(texts, 1)]
     job = make_job([trade(id=text, book=text, counterparty=text) for text in texts], scenarios=names)
     for command in (rategraph.risk, rategraph.scenarios):
-        command(job, out=tmp_path / "out", store=tmp_path / "store", xlsx=True, report=False)
+        quietly(command, job, out=tmp_path / "out", store=tmp_path / "store", xlsx=True, report=False)
         sheets = openpyxl.load_workbook(tmp_path / "out/results.xlsx")
         assert {cell.data_type for sheet in sheets for row in sheet for cell in row} <= {"s", "n", "b", "d"}
     for path in (tmp_path / "out").glob("*.csv"):

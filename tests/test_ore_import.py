@@ -5,6 +5,7 @@
 import numpy as np
 import pytest
 from ore_trades import (
+    BOND,
     CALLS,
     INDEX,
     LINEAR,
@@ -28,16 +29,33 @@ import rategraph
 QUOTES = {name.replace("ESTR", "ESTER"): value for name, value in make_quotes().items()}
 FIXINGS = make_fixings()
 CAP_VOL = 0.008
-EXACT = ("back-stub", "front-stub", "first-date", "us-calendar", "once", "loan", "listed", "lookback", "cutoff", "fra")
+EXACT = (
+    "bond",
+    "back-stub",
+    "front-stub",
+    "first-date",
+    "us-calendar",
+    "once",
+    "loan",
+    "listed",
+    "lookback",
+    "cutoff",
+    "fra",
+)
 TOLERANCES = dict.fromkeys(EXACT, 1e-7) | {
     "sub-periods": 0.05,
     "averaged": 0.2,
     "bermudan": 0.1,
     "with-notice": 0.1,
+    "some-dates": 0.1,
+    "cancellable": 0.1,
+    "amortising": 0.5,
+    "callable-bond": 1.5,
     "cms": 0.5,
 }
 """Elsewhere 0.02, since ORE projects a term rate over the accrual period and we over the index's. It also takes an
-average of overnight rates as the logarithm of their growth, and has its own grid and annuity mapping."""
+average of overnight rates as the logarithm of their growth, and has its own grid, baskets and annuity mapping.
+It calibrates a callable bond at the money."""
 
 
 def job_of(trades):
@@ -70,10 +88,14 @@ def ore_values(folder, trades):
 
     engines = ore_desk.lgm_engines(0.02, 6, 40) | {
         "Product type=EuropeanSwaption": engine("BlackBachelier", "BlackBachelierSwaptionEngine"),
+        "Product type=Bond": engine("DiscountedCashflows", "DiscountingRiskyBondEngine", TimestepPeriod="6M"),
         "Product type=CapFloor": engine("IborCapModel", "IborCapEngine"),
         "Product type=CapFlooredIborLeg": engine("BlackOrBachelier", "BlackIborCouponPricer"),
         "Product type=CMS": engine("LinearTSR", "LinearTSRPricer", MeanReversion=0, Policy="RateBound"),
     }
+    engines["Product type=BermudanSwaption_NonStandard"] = engines["Product type=BermudanSwaption"]
+    engines["Product type=CallableBond"] = ore_desk.lgm_engines(0.02, 6, 40)["Product type=BermudanSwaption"]
+    engines["Product type=CallableBond"]["ModelParameters"] |= parameters(CalibrationStrategy="CoterminalATM")
     engines["Product type=CMS"]["EngineParameters"] |= parameters(
         LowerRateBoundNormal=-0.3, UpperRateBoundNormal=0.3, LowerRateBoundLogNormal=0, UpperRateBoundLogNormal=1
     )
@@ -104,7 +126,11 @@ def ore_values(folder, trades):
 def test_against_ore(imported, tmp_path):
     """In basis points of the notional."""
     pytest.importorskip("ORE")
-    errors = abs(imported.pv - ore_values(tmp_path, LINEAR | OPTIONS)).to_series() / NOTIONAL * 1e4
+    gaps = (imported.pv - ore_values(tmp_path, LINEAR | OPTIONS)).to_series() / NOTIONAL * 1e4
+    # ORE values a callable that is never called one coupon below its own bond, so only the call's worth is compared.
+    gaps["callable-bond"] -= gaps.pop("never-called")
+    assert imported.pv.sel(trade="never-called").item() == pytest.approx(imported.pv.sel(trade="bond").item(), rel=1e-8)
+    errors = abs(gaps)
     assert {name: error for name, error in errors.items() if not error < TOLERANCES.get(name, 0.02)} == {}
 
 
@@ -128,6 +154,32 @@ def test_currencies(tmp_path):
         quietly(rategraph.price, job_of(each)) for each in (write(tmp_path / "p.xml", trades), make_job(own).trades)
     )
     np.testing.assert_allclose(theirs.pv, ours.pv, rtol=1e-10, equal_nan=False)
+
+
+def test_credit_and_fx_options(tmp_path):
+    """Against the flat products."""
+    amounts = {"BoughtCurrency": "EUR", "BoughtAmount": 1e6, "SoldCurrency": "USD", "SoldAmount": 1.1e6}
+    right = {
+        "LongShort": "Short",
+        "OptionType": "Put",
+        "Style": "European",
+        "ExerciseDates": {"ExerciseDate": "2026-03-16"},
+    }
+    trades = {
+        "bond": of_type("Bond", BOND | {"CreditCurveId": "ELM"}),
+        "put": of_type("FxOption", amounts | {"OptionData": right}),
+    }
+    own = [
+        {"type": "bond", "index": INDEX, "notional": NOTIONAL, "rate": 0.027, "start": "2024-06-17", "end": "2031-06-17", "credit": "ELM"},
+        {"type": "fx_option", "pair": "EURUSD", "option": "put", "position": "short", "notional": 1e6, "strike": 1.1, "expiry": "2026-03-16", "end": "2026-03-16"},
+    ]  # fmt: skip
+    keys = {"credit": {"ELM": {"flat_hazard": 0.02}}, "fx_vols": {"EURUSD": {"flat_lognormal": 0.08}}}
+    theirs, ours = (
+        quietly(rategraph.price, job_of(each).replace(**keys))
+        for each in (write(tmp_path / "p.xml", trades), make_job(own).trades)
+    )
+    assert (theirs.status == "ok").all(), theirs.message.values
+    np.testing.assert_allclose(theirs.pv, ours.pv, rtol=1e-12)
 
 
 REFUSED = {

@@ -12,7 +12,8 @@ from ..cells import shown
 from ..documents import Document, Entries
 from ..groups import Setting, TermError
 from .options import UNPAID_PREMIUM, callable_swap, swaption
-from .ore_legs import date, listed_dates, number, read_leg, read_schedule, steps
+from .ore_bonds import bond, callable_bond
+from .ore_legs import date, number, read_dates, read_leg, steps
 from .shared import (
     Entry,
     attempt,
@@ -145,9 +146,8 @@ def _without_premiums(data: Element, setting: Setting) -> None:
 def _exercise_dates(option: Element, setting: Setting) -> list[int]:
     """The days on which notice is given."""
     days = np.array([to_day(each.required(date)) for each in option["ExerciseDates"].each("ExerciseDate")])
-    if (stated := option["ExerciseSchedule"]) and not len(days):
-        listed = stated["Dates"]
-        days = listed_dates(listed, setting)[0] if listed else schedule(read_schedule(stated, setting), setting)
+    if option["ExerciseSchedule"] and not len(days):
+        days = read_dates(option["ExerciseSchedule"], setting)
     if not len(days):
         raise option["ExerciseDates"].fault("it is missing")
     notice = option["NoticePeriod"].optional(Tenor.parse, Tenor())
@@ -215,6 +215,19 @@ def _fx_forward(data: Element, setting: Setting) -> Entry:
     return _exchange(data) | {"type": "fx_forward", "end": data["ValueDate"].required(date), "roll": "unadjusted"}
 
 
+def _fx_option(data: Element, setting: Setting) -> Entry:
+    """On the bought currency. As in ORE, it pays on its expiry."""
+    option, terms = data["OptionData"], _exchange(data)
+    option["Style"].expect(_style, "European")
+    option["Settlement"].optional(_settlement)
+    _without_premiums(option, setting)
+    option.dismiss("PayOffAtExpiry", "PayoffAtExpiry", "AutomaticExercise")
+    expiry = option["ExerciseDates"]["ExerciseDate"].required(date)
+    terms |= {"strike": terms.pop("fx_rate"), "expiry": expiry, "end": expiry, "roll": "following"}
+    terms |= {"option": option["OptionType"].required(str), "position": option["LongShort"].required(_position)}
+    return terms | {"type": "fx_option", "fx_fixing": data["FXIndex"].optional(str)}
+
+
 _TYPES: dict[str, Callable[[Element, Setting], Entry]] = {
     "Swap": _swap,
     "CrossCurrencySwap": _swap,
@@ -223,4 +236,7 @@ _TYPES: dict[str, Callable[[Element, Setting], Entry]] = {
     "CapFloor": _cap_floor,
     "ForwardRateAgreement": _fra,
     "FxForward": _fx_forward,
+    "FxOption": _fx_option,
+    "Bond": bond,
+    "CallableBond": callable_bond,
 }

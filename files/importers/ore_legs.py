@@ -95,7 +95,17 @@ def read_schedule(data: Element, setting: Setting) -> Entry:
     return leg
 
 
-def listed_dates(data: Element, setting: Setting) -> tuple[Days, str]:
+def read_dates(data: Element, setting: Setting) -> Days:
+    """All the dates of a schedule, adjusted. Listed ones need not be regular."""
+    days = (
+        _listed_dates(data["Dates"], setting)[0] if data["Dates"] else schedule(read_schedule(data, setting), setting)
+    )
+    if not len(days):
+        raise data.fault("it holds no date")
+    return days
+
+
+def _listed_dates(data: Element, setting: Setting) -> tuple[Days, str]:
     """Adjusted, and the name of their calendar."""
     name = data["Calendar"].optional(partial(calendar_name, setting), "WEEKENDS")
     roll = data["Convention"].optional(parse_roll, "unadjusted")
@@ -106,7 +116,7 @@ def listed_dates(data: Element, setting: Setting) -> tuple[Days, str]:
 
 def _listed_schedule(data: Element, setting: Setting) -> Entry:
     """The rules that give exactly the listed dates."""
-    days, calendar = listed_dates(data, setting)
+    days, calendar = _listed_dates(data, setting)
     if len(days) < 2:
         raise data.fault("it needs at least two dates")
     months = min(max(round(float(np.median(np.diff(days)[1:-1] if len(days) > 3 else np.diff(days))) / 30.44), 1), 120)

@@ -90,7 +90,7 @@ def calendar_name(setting: Setting, text: str) -> str:
 def attempt(labels: Entry, describe: Callable[[], Entry]) -> Entry:
     """The trade, or else its labels with the reason why it is refused."""
     try:
-        return labels | describe()
+        return labels | {key: value for key, value in describe().items() if value is not None}
     except TermError as error:
         return Refused(labels, error.term, str(error))
 
