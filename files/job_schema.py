@@ -23,7 +23,8 @@ class _ForToml(GenerateJsonSchema):
         inner = super().function_before_schema(schema)
         if schema["function"]["function"] is as_list:
             return {"anyOf": [inner.get("items", {}), inner]}
-        return {"type": ["integer", "string"]} if inner.get("type") == "integer" else inner
+        is_number = inner.get("type") in ("integer", "number")  # Then it is parsed from text too, such as a tenor.
+        return {"anyOf": [inner, {"type": "string"}]} if is_number else inner
 
     def nullable_schema(self, schema: Any) -> JsonSchemaValue:
         """TOML has no null."""

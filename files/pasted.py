@@ -142,6 +142,9 @@ class Pasted:
             heading = " ".join([*(cell for row in rows[:-2] for cell in row), *rates[:skipped]]).lower()
             pairs = zip(terms[skipped:], rates[skipped:], strict=True)
             return heading, [(term, rate, table.place(len(rows) - 1, term)) for term, rate in pairs]
+        named_terms = (i for row in rows[:20] for i, cell in enumerate(row) if cell.lower() in ("tenor", "term"))
+        if position := next(named_terms, 0):
+            rows = [[*row[position : position + 1], *row[:position], *row[position + 1 :]] for row in rows]
         first = next((i for i, row in enumerate(rows) if _starts_a_point(row)), None)
         if first is None:
             raise InputError(f"{table.source}: it needs rows of a tenor, such as 10Y, and a rate")

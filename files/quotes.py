@@ -140,6 +140,8 @@ class Quotes:
         return value
 
     def _shifted(self, name: str, value: float) -> float:
+        if "/SHIFT/" in name.upper():  # That of lognormal vols is a convention, which no scenario moves either.
+            return value
         shifted = np.array([value])
         for shift in (each for each in self.shifts if any(matching(pattern, [name]) for pattern in each.quotes)):
             with np.errstate(over="ignore", invalid="ignore"):

@@ -72,11 +72,19 @@ class _Describer:
         )
 
     def _module(self, module: ModuleType, attributes: tuple[str, ...]) -> object:
+        """All that can be followed, since the module may be handed on. What the code names must be among it."""
         if (module, attributes) in self.seen:
             return "again", self.seen[module, attributes]
         self.seen[module, attributes] = len(self.seen)
-        used = [name for name in attributes if name in vars(module)]
-        return {name: self.describe(vars(module)[name], f"{module.__name__}.{name}", attributes) for name in used}
+        described = {}
+        for name, value in sorted(vars(module).items()):
+            try:
+                if name in attributes or not name.startswith("__"):
+                    described[name] = self.describe(value, f"{module.__name__}.{name}", attributes)
+            except InputError:
+                if name in attributes:
+                    raise
+        return described
 
     def _function(self, function: FunctionType) -> object:
         if function in self.seen:
@@ -92,7 +100,10 @@ class _Describer:
         if release := _release(function.__globals__.get("__name__")):
             used = {"release": release}
         for step in (step for step in steps if step.opname == "IMPORT_NAME" and not release):
-            used[f"import {step.argval}"] = importlib.import_module(step.argval)
+            try:
+                used[f"import {step.argval}"] = importlib.import_module(step.argval)
+            except (ImportError, ValueError):
+                raise InputError(f"{code.co_name} imports '{step.argval}'; import it outside the function") from None
         used |= {
             name: cell.cell_contents for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True)
         }

@@ -92,6 +92,7 @@ LINEAR = {
     "first-date": swap(fixed({"FirstDate": "2027-09-17"}), overnight({"LastDate": "2030-03-18", "Rule": "Backward"})),
     "month-end": swap(fixed(MONTH_END), floating(MONTH_END)),
     "us-calendar": swap(fixed({"StartDate": "2025-07-03", "Calendar": "US,UK"}), overnight()),
+    "payment-calendar": swap(overnight({"StartDate": "2026-07-03", "EndDate": "2031-07-03", "Calendar": "US,TARGET"})),
     "unadjusted": swap(fixed({"Convention": "U"}, DayCounter="ActActISDA"), floating()),
     "once": swap(fixed({"Rule": "Zero"}), overnight({"Tenor": "1T"})),
     "steps": swap(fixed(rates={"Rate": [0.02, 0.025, 0.03]}, **STEPS), floating(**STEPS)),

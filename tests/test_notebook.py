@@ -4,6 +4,7 @@ import importlib
 import json
 import math
 import tomllib
+import types
 from pathlib import Path
 
 import jsonschema
@@ -184,6 +185,16 @@ def test_a_node_is_keyed_by_its_code_its_data_and_its_market(tmp_path):
 def test_a_node_that_cannot_be_kept_is_refused(market, function, message):
     with pytest.raises(rategraph.InputError, match=message):
         market.compute(function)
+
+
+def test_a_node_follows_a_module_that_it_hands_on(tmp_path):
+    market, module = rategraph.Market(JOB, store=tmp_path), types.ModuleType("mine")
+
+    def level(source):
+        return source.LEVEL
+
+    for module.LEVEL in (1.0, 2.0):
+        assert market.compute(lambda market: xr.Dataset({"level": level(module)})).level == module.LEVEL
 
 
 def test_formulas_and_nodes_on_a_client_of_ones_own(market, tmp_path, monkeypatch):

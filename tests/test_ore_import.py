@@ -35,6 +35,7 @@ EXACT = (
     "front-stub",
     "first-date",
     "us-calendar",
+    "payment-calendar",
     "once",
     "loan",
     "listed",

@@ -41,6 +41,7 @@ def named():
     "curve",
     [
         {"table": pd.Series(RATES)},
+        {"table": "Date,Tenor,Rate\n" + rows("2025-03-14,{},{}%")},
         {"table": "Tenor\tRate (%)\n" + rows("{}\t{}")},
         {"table": "USD SOFR, close\n\n" + rows("{};{}").replace(".", ","), "unit": "percent"},
         {"table": rows("  {}   {}%")},

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...nodes.arrays import Days
 from ...nodes.dates.days import EARLIEST, LATEST, Tenor, month_end, to_date, to_day
-from ...nodes.dates.indices import parse_currency, parse_frequency, parse_lag
+from ...nodes.dates.indices import BUILT_IN, parse_currency, parse_frequency, parse_lag
 from ...nodes.dates.schedules import STUBS
 from ..cells import shown
 from ..groups import Setting
@@ -20,6 +20,7 @@ from .shared import (
     DAY_COUNTS,
     Entry,
     calendar_name,
+    index_of,
     parse_boolean,
     parse_roll,
     schedule,
@@ -168,6 +169,9 @@ def read_leg(data: Element, setting: Setting) -> Entry:
         leg["rate"] = rate
     else:
         leg |= _floating(data[f"{kind}LegData"], starts, setting)
+        if kind == "Floating" and not leg["payment_calendar"] and index_of(leg, setting).is_overnight:
+            stated = BUILT_IN.get(leg["index"], {}) | dict(setting.conventions.indices.get(leg["index"], {}))
+            leg["payment_calendar"] = stated.get("fixing_calendar", stated["calendar"])  # And not the schedule's.
     return {key: value for key, value in leg.items() if value is not None}
 
 

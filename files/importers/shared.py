@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -97,14 +98,19 @@ def attempt(labels: Entry, describe: Callable[[], Entry]) -> Entry:
 
 def schedule(leg: Entry, setting: Setting) -> Days:
     """The adjusted dates that bound a leg's periods."""
-    days = {key: np.array([to_day(leg[key]) if leg.get(key) else NO_DATE]) for key in _DATES}
-    spans = Spans(end_of_month=np.array([bool(leg.get("end_of_month"))]), **days)
-    regular = [leg[key] for key in ("start", "first_regular", "last_regular", "end") if leg.get(key)]
-    if regular != sorted(regular):
+    dates = tuple(to_day(leg[key]) if leg.get(key) else NO_DATE for key in _DATES)
+    rules = parse_frequency(leg["frequency"]), leg_calendar(leg, setting), leg["roll"], leg["stub"]
+    return _schedule(dates, bool(leg.get("end_of_month")), *rules)
+
+
+@lru_cache(maxsize=256)
+def _schedule(
+    dates: tuple[int, ...], end_of_month: bool, months: int, calendar: Calendar, roll: str, stub: str
+) -> Days:
+    if (stated := [day for day in dates if day != NO_DATE]) != sorted(stated):
         raise TermError("", "the dates of a schedule are not in order")
-    periods = make_periods(
-        spans, parse_frequency(leg["frequency"]), leg_calendar(leg, setting), leg["roll"], leg["stub"]
-    )
+    days = {key: np.array([day]) for key, day in zip(_DATES, dates, strict=True)}
+    periods = make_periods(Spans(end_of_month=np.array([end_of_month]), **days), months, calendar, roll, stub)
     if not len(periods.start):
         raise TermError("", "a schedule starts and ends on the same business day")
     return np.append(periods.start, periods.end[-1])
@@ -119,7 +125,7 @@ def index_of(leg: Entry, setting: Setting) -> Index:
         return setting.conventions.index(leg["index"])
 
 
-_DATES = ("start", "end", "first_regular", "last_regular")
+_DATES = ("start", "first_regular", "last_regular", "end")
 _SCHEDULE = (*_DATES, "calendar", "roll", "stub", "end_of_month", "payment_lag")
 _PAYMENT = ("payment_calendar", "payment_roll")
 _FLAT = (*_SCHEDULE, *_PAYMENT, "side", "currency", "frequency", "day_count", "notional")

@@ -19,6 +19,7 @@ _LABELS = {"id": "id", "type": STRATA_TYPE, "counterparty": "counterparty", "boo
 _WITHOUT_EFFECT = {
     *_LABELS.values(),
     *("id_scheme", "counterparty_scheme", "description", "name", "ccp"),
+    *("comment", "comments", "remarks", "notes", "trader", "desk", "portfolio"),
     *("trade_date", "trade_time", "trade_zone", "settlement_date", "expiry_time", "expiry_zone"),
 }
 _position = word_parser("Long or Short", {"long": "L", "short": "S"})
@@ -45,6 +46,7 @@ def read_strata(table: Table, header_row: int, setting: Setting) -> Entries:
         if filled.get(STRATA_TYPE, "").lower() == "variable" and trades:
             trades[-1].append(row)
         else:
+            filled.setdefault("id", f"line {body.lines[i]}")
             trades.append([row])
             lines.append(int(body.lines[i]))
     spelt = dict(zip(header, titles, strict=True))

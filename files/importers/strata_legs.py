@@ -160,8 +160,8 @@ def _with_stubs(row: Row, prefix: str, leg: Entry, setting: Setting) -> Entry:
     anchor = leg["last_regular"] or leg["end"] if backward else leg["first_regular"] or leg["start"]
     if roll := row.optional(prefix + "Roll Convention", lambda text: text.upper().removeprefix("DAY")):
         at_month_end = to_day(anchor) == month_end(np.array([to_day(anchor)])).item()
-        leg["end_of_month"] = roll in ("EOM", "31") and at_month_end
-        if not leg["end_of_month"] and roll not in (str(anchor.day), "EOM"):
+        leg["end_of_month"] = roll == "EOM" or (roll == "31" and at_month_end)
+        if not leg["end_of_month"] and roll != str(anchor.day):
             raise TermError(prefix + "Roll Convention", f"it must be the day of {anchor}, from which periods roll")
     plain = leg | {"roll": "unadjusted"}
     lengths = np.diff(schedule(plain, setting))
