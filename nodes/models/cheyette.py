@@ -71,6 +71,13 @@ class Pieces:
         squared = np.diff(vol.variance, prepend=0.0) / np.where(clock > 0, clock, 1.0)
         return cls(vol.mean_reversion, vol.time, np.sqrt(squared), vol.skew)
 
+    def continued(self) -> "Pieces":
+        """After the last end the variance grows at its mean rate, as in the LGM, whatever the last piece does."""
+        clock = decay_integral(-2 * self.mean_reversion, self.end)
+        mean = np.sqrt((self.sigma**2 * np.diff(clock, prepend=0.0)).sum() / clock[-1])
+        further = (self.end, np.inf), (self.sigma, mean), (self.skew, self.skew[-1])
+        return Pieces(self.mean_reversion, *(np.append(*each) for each in further))
+
     def h(self, time: Floats, horizon: float) -> Floats:
         """H(time) - H(horizon)."""
         return Lgm(self.mean_reversion).h(time, np.array(horizon))

@@ -103,7 +103,9 @@ def open_cheyette(request: Request, cube: xr.Dataset) -> CheyetteModels:
         if own.start == own.stop:
             return stated
         sigma, skew = pieces[:, own, scenario]
-        return Pieces(model.mean_reversion, end[own], sigma, skew) if np.isfinite(sigma + skew).all() else None
+        return (
+            Pieces(model.mean_reversion, end[own], sigma, skew).continued() if np.isfinite(sigma + skew).all() else None
+        )
 
     notes = Notes(*(dict(cube.attrs.get(kind, ())) for kind in ("failures", "warnings")))
     return CheyetteModels(of, notes, model, request.market.as_of)

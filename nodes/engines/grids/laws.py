@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
+from ...calibration.lgm_fit import FittedLgm
 from ...models.cheyette import Pieces
 from ...models.factors import Factors
 from ...models.gaussian import decay_integral
@@ -37,6 +38,32 @@ class GaussianLaw:
 
     def _decay(self, time: Floats) -> Floats:
         return np.asarray(np.exp(-(self._lengths(time)[..., None] * self.factors.kappa).sum(axis=-2)))
+
+
+@dataclass(frozen=True)
+class LgmLaw:
+    """With H and zeta of any shape."""
+
+    fitted: FittedLgm
+    trade: int
+    scenario: int
+
+    @property
+    def parameters(self) -> Floats:
+        shapes = [each for each in (self.fitted.variance, self.fitted.shape) if each]
+        tables = [table[each.trade == self.trade] for each in shapes for table in (each.value, each.slope)]
+        return np.concatenate([self._own(table) for table in tables])
+
+    def loadings(self, time: Floats, horizon: float) -> Floats:
+        days = self.fitted.as_of + np.rint(365 * np.append(time, horizon)).astype(np.int64)
+        h = self._own(self.fitted.h(np.full(len(days), self.trade), days))
+        return np.asarray(h[:-1] - h[-1]).reshape(*time.shape, 1)
+
+    def dynamics(self, time: Floats, h: Floats, centre: Floats) -> Gaussian:
+        return Gaussian(self._own(self.fitted.zeta(np.full(len(time), self.trade), time))[:, None, None], h)
+
+    def _own(self, table: Floats) -> Floats:
+        return table[:, min(self.scenario, table.shape[1] - 1)].copy()
 
 
 @dataclass(frozen=True)
