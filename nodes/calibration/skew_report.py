@@ -13,6 +13,8 @@ from .targets import Targets
 
 LEVEL_MISS = 1e-5
 """Of a price, for a unit of notional."""
+FAILURE = 0.05
+"""A level that is not floored and is missed by this share of its vol shows that the fit has broken down."""
 SKEW_MISS = 0.02
 """Of the gap between the two outer vols, as a share of their mean."""
 
@@ -20,7 +22,11 @@ SKEW_MISS = 0.02
 def skew_report(
     targets: Targets, rows: Ints, quoted: Quoted, prices: Floats, pieces: Floats, fits_skew: Bools
 ) -> tuple[xr.Dataset, Notes]:
-    """Of some `rows` of the targets, in one scenario. `prices[row, strike]` are the model's; `pieces` is [2, row]."""
+    """Of some `rows` of the targets, in one scenario. `pieces` is [sigma or skew, row].
+
+    `prices[row, strike]` are the model's at the quoted strikes, and last at the trade's own.
+    """
+    prices, own_price = prices[:, :-1], prices[:, -1]
     side, trade, root_time = quoted.side, targets.trade[rows], np.sqrt(targets.time[rows])[:, None]
     market = bachelier(side, 0.0, quoted.moneyness, quoted.deviation)
     found = implied_bachelier(side, 0.0, quoted.moneyness, prices)
@@ -44,14 +50,16 @@ def skew_report(
         days = {each: targets.day[rows[chosen & (trade == each)]] for each in np.unique(trade[chosen]).tolist()}
         return Notes({}, {each: text.format(", ".join(map(str, map(to_date, own)))) for each, own in days.items()})
 
-    missed = np.abs(columns["model_value"] - columns["market"])[:, LEVEL] > LEVEL_MISS
+    missed = np.abs(targets.annuity[rows, 0] * own_price - targets.time_value[rows, 0]) > LEVEL_MISS
     floored = missed & (pieces[0] == 0)
     gap = (quoted.slope(found) - quoted.slope(quoted.deviation)) * (strike[:, HIGH] - strike[:, LOW])
     unpriced = rows[np.isnan(market).any(axis=1)][::-1].tolist()
+    lost = (np.abs(found / quoted.deviation - 1)[:, LEVEL] > FAILURE) & (pieces[0] > 0) & missed
     notes = (
         Notes({int(targets.trade[row]): _why_unpriced(targets, row) for row in unpriced})
+        | Notes(describe(lost, "no level of the model's vol reprices its option of {} with this skew").warnings)
         | describe(floored, "variance floored at {}: the model overprices the option there")
-        | describe(missed & ~floored, "the model misses its option of {} by more than 0.1 bp")
+        | describe(missed & ~floored, "the model misses the option at the trade's strike of {} by more than 0.1 bp")
         | describe(fits_skew & (np.abs(gap) > SKEW_MISS), "the model misses the slope of the smile at {}")
     )
     shown = fits_skew[:, None] | (np.arange(3) == LEVEL)

@@ -18,6 +18,7 @@ from .targets import Targets
 LEVEL, LOW, HIGH = 0, 1, 2
 SMOOTHING = 0.01
 """The weight of a change in the skew from one date to the next, beside a miss in the smile's relative slope."""
+_FEEDBACK = 2.5
 
 
 @dataclass(frozen=True)
@@ -61,16 +62,24 @@ def read_smiles(targets: Targets, offset: float) -> tuple[Quoted, Bools]:
 
 
 def _read(smile: Smile, root_time: Floats, forward: Floats, away: Floats, rough: Floats, offset: float) -> Floats:
-    """[moneyness or deviation, scenario, option, strike]. A far strike is drawn in, since its price says little."""
-    distance = np.divide(away, rough, out=np.zeros(rough.shape), where=rough != 0)
-    level = rough * _bounded(distance.ravel(), 3.0, 4.0).reshape(rough.shape)
+    """[moneyness or deviation, scenario, option, strike].
+
+    A strike is drawn in if it is so far out that its price says little, or so far down the smile that the local vol
+    would be near its floor.
+    """
+
+    def drawn_in(size: Floats, bend: float, limit: float) -> Floats:
+        return np.where(size > bend, _bounded(size.ravel(), bend, limit).reshape(size.shape) / size, 1.0)
 
     def deviation(away: Floats) -> Floats:
         side, strike = np.where(away >= 0, 1.0, -1.0), forward + away
         price = smile.price(side, forward, strike, smile.vol(forward, strike) * root_time)
         return implied_bachelier(side, 0.0, away, price)
 
-    reach = np.minimum(offset, deviation(0 * level))
+    at_the_money = deviation(0 * rough)
+    level = np.where(rough == 0, 0.0, away * drawn_in(np.abs(away / rough), 3.0, 4.0))
+    level *= drawn_in(1 - deviation(level) / at_the_money, 0.2, 0.3)
+    reach = np.minimum(offset, at_the_money)
     if smile.lognormal or smile.nodes.beta:
         reach = np.minimum(reach, (forward + np.minimum(level, 0.0) + smile.shift[:, None]) / 2)
     moneyness = [level, level / 2 - np.hypot(level / 2, reach), level / 2 + np.hypot(level / 2, reach)]
@@ -97,8 +106,10 @@ def improved(vol: LocalVol, found: Floats, quoted: Quoted, fits_skew: bool) -> L
         jumps = SMOOTHING * np.diff(np.eye(len(skew)), axis=0)
         penalty = jumps.T @ jumps
         skew = skew + np.linalg.solve(jacobian.T @ jacobian + penalty, jacobian.T @ miss - penalty @ skew)
-        # One deviation of the state may move the local vol by no more than its own size.
+        # One deviation of the state may move the local vol by no more than its own size, and by less where bonds are so
+        # volatile that the variance feeds back on the state.
         state = slope * np.sqrt(np.maximum(vol.variance, vol.variance[live].min()))
+        state *= np.hypot(1.0, _FEEDBACK * np.max(vol.h**2 * vol.variance))
         skew = _bounded(skew * state, 0.6, 1.0) / state
         level = level * np.exp(jacobian @ (skew - vol.skew) * quoted.moneyness[:, LEVEL])
     ratio = np.where(live, np.clip(wanted / level, 0.5, 2.0), 0.0)

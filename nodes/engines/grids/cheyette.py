@@ -37,7 +37,7 @@ def calibrate(request: Request) -> xr.Dataset:
     fits_skew = np.isin(trade, trade[skewed[rows]]) & (model.skew is None)
 
     first = offsets(trade, count)
-    pieces, prices = np.full((2, len(rows), market.scenarios), np.nan), np.full((len(rows), 3), np.nan)
+    pieces, prices = np.full((2, len(rows), market.scenarios), np.nan), np.full((len(rows), 4), np.nan)
     for each in np.unique(trade).tolist():
         own = slice(first[each], first[each + 1])
         _Trade(request, targets, quoted, rows[own], bool(fits_skew[own.start])).fit(pieces[:, own], prices[own])
@@ -82,12 +82,14 @@ class _Trade:
             if (same := done.setdefault(inputs.tobytes(), scenario)) != scenario:
                 pieces[:, :, scenario] = pieces[:, :, same]
             elif np.isfinite(inputs).all():
-                basket = Basket([Swap.of(h[each], payer[each], annuity[each]) for each in ranges], quoted, grids)
+                swaps = [Swap.of(h[each], payer[each], annuity[each]) for each in ranges]
+                basket = Basket(swaps, quoted, grids)
                 vol = basket.hull_white(blank)
                 vol = basket.fit(vol, self.fits_skew) if is_local and np.isfinite(vol.variance).all() else vol
                 pieces[:, :, scenario] = Pieces.of(vol).sigma, vol.skew
                 if request.in_full:
-                    prices[:] = basket.prices(vol)
+                    every = np.hstack([quoted.moneyness, -targets.moneyness[rows]])
+                    prices[:] = Basket(swaps, Quoted(every, 0 * every), grids).prices(vol)
 
 
 def open_cheyette(request: Request, cube: xr.Dataset) -> CheyetteModels:

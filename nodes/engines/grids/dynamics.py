@@ -17,6 +17,8 @@ from ...models.cheyette import LocalVol, vol_multiple
 from .schemes import CROSS, DIFFUSION_X, DIFFUSION_Y, DRIFT_X, DRIFT_Y, WORK_ROWS, step
 
 HEAD_START = 0.25
+_THINNEST = 0.01
+"""Each of two factors has at least this share of the head start, in case it begins to move only later."""
 _TINY = 1e-40
 
 
@@ -90,33 +92,32 @@ class Gaussian:
         self.is_certain: list[bool] = [not each.any() for each in covariance]
         padded = np.zeros((len(covariance) + 1, 2, 2))
         padded[:, : self.factors, : self.factors] = _padded(covariance)
+        self._leading = np.zeros((len(padded), 2))
+        self._leading[:, : self.factors] = np.abs(np.concatenate([leading[:1], leading]))
+        if self.factors == 2:
+            bond = self._leading[np.argmin(self.is_certain) + 1]
+            padded += np.diag(_THINNEST * (bond**2 * padded[0].diagonal()).sum() / bond**2)
         self._padded = padded * (1 + 1e-10 * np.eye(2)) + _TINY * np.eye(2)
         first, slope, rest = _regression(self._padded[1:])
-        roots = np.zeros((len(covariance), 2, 2))
-        roots[:, 0, 0], roots[:, 1, 0], roots[:, 1, 1] = np.sqrt(first), slope * np.sqrt(first), np.sqrt(rest)
-        self._angle = np.zeros(len(padded))
-        if self.factors == 2:
-            along = (leading[:, :, None] * roots).sum(axis=1)
-            angle = np.unwrap(np.arctan2(along[:, 1], along[:, 0]), period=np.pi)
-            self._angle = np.append(angle[0], angle)
-            cos, sin = np.cos(angle)[:, None], np.sin(angle)[:, None]
-            roots = np.stack([roots[..., 0] * cos + roots[..., 1] * sin, roots[..., 1] * cos - roots[..., 0] * sin], 2)
-        self._axes = np.where(np.array(self.is_certain)[:, None, None], 0.0, roots)
+        angle, one, other = _angle(self._leading[1:], first, slope, rest), np.sqrt(first), np.sqrt(rest)
+        cos, sin = np.cos(angle), np.sin(angle)
+        axes = [[one * cos, -one * sin], [slope * one * cos + other * sin, other * cos - slope * one * sin]]
+        self._axes = np.where(np.array(self.is_certain)[:, None, None], 0.0, np.moveaxis(axes, 2, 0)).copy()
 
     def steps(self, times: Timetable) -> Floats:
+        """The covariance moves on a straight line between dates. Cholesky's axes give the terms, which then turn."""
         first, _, rest = _regression(self._padded)
-        growth = np.diff(np.log(first * rest)) / self.factors
-        interval = times.interval
+        growth, interval = np.diff(np.log(first) + np.log(rest)) / self.factors, times.interval
         accrued = _even_in_logarithm(growth[interval], times.shares)[..., None, None]
         first, slope, rest = _regression(self._padded[interval] + accrued * np.diff(self._padded, axis=0)[interval])
         xx, yy = (np.maximum(np.log(each[1] / each[0]), 0.0) for each in (first, rest))
         xy = (slope[1] - slope[0]) * ((first / rest) ** 0.25).prod(axis=0)
-        turn = np.diff(self._angle)[interval]
-        twice = 2 * self._angle[interval] + turn * times.shares.sum(axis=0)
-        spin = xy / 2 + turn * (times.shares[1] - times.shares[0])
-        mean, gap, cos, sin = (xx + yy) / 2, (xx - yy) / 2, np.cos(twice), np.sin(twice)
-        gap, xy = gap * cos + xy * sin, xy * cos - gap * sin
-        return np.column_stack([times.theta, mean + gap, mean - gap, xy, spin])
+        shares = times.shares[..., None]
+        leading = self._leading[interval] ** (1 - shares) * self._leading[interval + 1] ** shares
+        start, end = _angle(leading, first, slope, rest)
+        mean, gap, cos, sin = (xx + yy) / 2, (xx - yy) / 2, np.cos(start + end), np.sin(start + end)
+        gap, cross = gap * cos + xy * sin, xy * cos - gap * sin
+        return np.column_stack([times.theta, mean + gap, mean - gap, cross, xy / 2 + end - start])
 
     def exponents(self, date: int, h: Floats) -> Floats:
         return _gaussian_exponents(h, self.covariance[date], self._axes[date])
@@ -126,6 +127,12 @@ def _regression(covariance: Floats) -> tuple[Floats, Floats, Floats]:
     """The first factor's variance, the slope of the second on it, and the variance that is left."""
     slope = covariance[..., 0, 1] / covariance[..., 0, 0]
     return covariance[..., 0, 0], slope, covariance[..., 1, 1] - slope * covariance[..., 0, 1]
+
+
+def _angle(leading: Floats, first: Floats, slope: Floats, rest: Floats) -> Floats:
+    """From Cholesky's first axis to the direction in which a bond moves most. It lies between 0 and pi."""
+    along = (leading[..., 0] + slope * leading[..., 1]) * np.sqrt(first)
+    return np.asarray(np.arctan2(leading[..., 1] * np.sqrt(rest), along))
 
 
 @kernel

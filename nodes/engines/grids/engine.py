@@ -18,8 +18,8 @@ from .dynamics import Dynamics
 from .induction import Induction, exercise_probability
 from .lattice import SPREAD_POINTS, Lattice, centre_of, extrapolated, resolutions
 
-DOUBTFUL = 3e-4
-"""A grid error above this share of the notional draws a warning."""
+DOUBTFUL, USELESS = 3e-4, 1e-2
+"""A grid error above these shares of the notional draws a warning, and fails the trade."""
 
 
 class Law(Protocol):
@@ -59,6 +59,8 @@ def value_on_grids(opener: Opener, request: Request, cube: xr.Dataset | None) ->
     notional = _notionals(request)
     results = [block.value(trade, trade in paired, notional[trade]) for trade in range(count)]
     pv, error, probability = np.stack(results, axis=1)
+    useless = error > USELESS * notional[:, None]
+    pv[useless] = np.nan
     if not request.in_full:
         return Valuation(pv + block.today.held)
 
@@ -66,13 +68,14 @@ def value_on_grids(opener: Opener, request: Request, cube: xr.Dataset | None) ->
     if request.model.pde.densities:
         measures["exercise_probability"] = np.where(np.diff(claims.first_exercise) > 0, probability[:, 0], np.nan)
     doubts = {
-        trade: f"its grid error is about {1e4 * error[trade, 0] / notional[trade]:.1f} bp of the notional; "
+        trade: f"its grid error is about {1e4 * error[trade, 0] / notional[trade]:.3g} bp of the notional; "
         "give the model's table pde more points, second_points or steps"
         for trade in np.flatnonzero(error[:, 0] > DOUBTFUL * notional).tolist()
     }
+    rough = Notes({trade: text for trade, text in doubts.items() if useless[trade, 0]}, doubts)
     as_one = "the model has one factor, so the two rates of its coupons move as one"
     notes = Notes({}, dict.fromkeys(paired, as_one) if len(block.fitted.mean_reversions) == 1 else {})
-    return Valuation(pv + block.today.held, claims.notes | block.fitted.notes | notes | Notes({}, doubts), measures)
+    return Valuation(pv + block.today.held, claims.notes | block.fitted.notes | notes | rough, measures)
 
 
 def _notionals(request: Request) -> Floats:
@@ -114,7 +117,7 @@ class _Block:
             centre = centre_of(reversions, time, date_h)
             dynamics, h = law.dynamics(time, date_h, centre), start + (pay - end) - centre
             grids, found = resolutions(pde, reversions, time, horizon, dynamics.is_local), np.zeros((2, 3))
-            for own, grid in zip(found, grids[: 1 + (pde.extrapolate or request.in_full)], strict=False):
+            for own, grid in zip(found, grids, strict=True):
                 lattice = Lattice(dynamics, grid)
                 own[:2], decisions = induction.roll_back(lattice, h, value)
                 if request.in_full and pde.densities:

@@ -21,6 +21,8 @@ SPREAD_POINTS = 49
 _NOMINAL_VOL = 0.01
 _SHARES = 8
 """An interval takes so many eighths of the steps of the first."""
+_FAST_SHARE = 0.15
+"""How much the factor that reverts faster counts in that."""
 _SECOND_WIDTH = 0.75
 """Of the width of the first axis."""
 _LOCAL_WIDTH = 2.0
@@ -65,9 +67,8 @@ def resolutions(
 ) -> list[Resolution]:
     """The stated one for some dates, and that with half the points and steps."""
     kappa, rate = min(mean_reversions), 0.0
-    clock = decay_integral(-2 * kappa, time)
-    padded = np.append(0.0, clock) + HEAD_START * (clock[np.argmax(clock > 0)] or 1.0)
-    share = np.ceil(_SHARES * np.sqrt(np.diff(np.log(padded)) / math.log1p(1 / HEAD_START)) - 1e-9)
+    growth = np.maximum(_growth(kappa, time), _FAST_SHARE * _growth(max(mean_reversions), time))
+    share = np.ceil(_SHARES * np.sqrt(growth / math.log1p(1 / HEAD_START)) - 1e-9)
     coarse = np.ceil(share * pde.steps / (2 * _SHARES)).astype(np.int64)
     if pde.boundary == "exponential":
         # About the most that the logarithm of a bond moves in one deviation of the state.
@@ -75,6 +76,12 @@ def resolutions(
         rate = float((deviation * decay_integral(kappa, horizon - time)).max() / 2)
     meshes = (_mesh(pde, len(mean_reversions), is_local, thinning, rate) for thinning in (1, 2))
     return [Resolution(pde, mesh, tuple((each * coarse).tolist())) for mesh, each in zip(meshes, (2, 1), strict=True)]
+
+
+def _growth(mean_reversion: float, time: Floats) -> Floats:
+    """Of the logarithm of the variance up to each date, under a constant vol."""
+    clock = decay_integral(-2 * mean_reversion, time)
+    return np.diff(np.log(np.append(0.0, clock) + HEAD_START * (clock[np.argmax(clock > 0)] or 1.0)))
 
 
 def extrapolated(pde: Pde, fine: Floats, coarse: Floats) -> Floats:

@@ -15,6 +15,8 @@ from .lattice import Lattice, Resolution, extrapolated
 
 PASSES = (4, 6)
 """On the coarse grid, before and after its error is measured. A fixed count keeps the result smooth in the market."""
+_MOST_VARIANCE = 6.0
+"""Times that of the LGM. An option that needs more is out of the skew's reach, and is reported as missed."""
 
 
 @dataclass(frozen=True)
@@ -57,13 +59,15 @@ class Basket:
     def fit(self, vol: LocalVol, fits_skew: bool) -> LocalVol:
         """From the result of `hull_white`, and its skew."""
         level = self.quoted.deviation[:, [LEVEL] * 3]
-        vol, error = improved(vol, level, self.quoted, fits_skew), np.zeros(level.shape)
+        most, error = _MOST_VARIANCE * vol.variance, np.zeros(level.shape)
+        vol = improved(vol, level, self.quoted, fits_skew)
         for count in range(sum(PASSES)):
             prices = self._prices(vol, self.grids[1])
             found = self._deviations(prices)
             if count == PASSES[0]:
                 error = np.nan_to_num(self._deviations(self.prices(vol, prices)) - found)
             vol = improved(vol, found + error, self.quoted, fits_skew)
+            vol = replace(vol, variance=np.minimum(vol.variance, most))
         return vol
 
     def prices(self, vol: LocalVol, coarse: Floats | None = None) -> Floats:
@@ -76,7 +80,9 @@ class Basket:
 
     def _prices(self, vol: LocalVol, grid: Resolution) -> Floats:
         is_local = len(grid.mesh.y) > 1
-        lattice = Lattice(QuasiGaussian(vol) if is_local else Gaussian(vol.variance[:, None, None], vol.h), grid)
+        lattice = Lattice(
+            QuasiGaussian(vol) if is_local else Gaussian(vol.variance[:, None, None], vol.h[:, None]), grid
+        )
         masses, nothing = grid.mesh.origin.copy(), np.zeros(lattice.nodes)
         prices = np.empty(self.quoted.moneyness.shape)
         for date, (swap, payoffs) in enumerate(zip(self.swaps, self._payoffs, strict=True)):
