@@ -102,7 +102,7 @@ class Gaussian:
         angle, one, other = _angle(self._leading[1:], first, slope, rest), np.sqrt(first), np.sqrt(rest)
         cos, sin = np.cos(angle), np.sin(angle)
         axes = [[one * cos, -one * sin], [slope * one * cos + other * sin, other * cos - slope * one * sin]]
-        self._axes = np.where(np.array(self.is_certain)[:, None, None], 0.0, np.moveaxis(axes, 2, 0)).copy()
+        self._axes = np.where(np.array(self.is_certain)[:, None, None], 0.0, np.array(axes).transpose(2, 0, 1)).copy()
 
     def steps(self, times: Timetable) -> Floats:
         """The covariance moves on a straight line between dates. Cholesky's axes give the terms, which then turn."""

@@ -66,7 +66,7 @@ def value_on_grids(opener: Opener, request: Request, cube: xr.Dataset | None) ->
 
     measures = {"grid_error": error[:, 0]}
     if request.model.pde.densities:
-        measures["exercise_probability"] = np.where(np.diff(claims.first_exercise) > 0, probability[:, 0], np.nan)
+        measures["probability_of_exercise"] = np.where(np.diff(claims.first_exercise) > 0, probability[:, 0], np.nan)
     doubts = {
         trade: f"its grid error is about {1e4 * error[trade, 0] / notional[trade]:.3g} bp of the notional; "
         "give the model's table pde more points, second_points or steps"

@@ -81,7 +81,8 @@ def resolutions(
 def _growth(mean_reversion: float, time: Floats) -> Floats:
     """Of the logarithm of the variance up to each date, under a constant vol."""
     clock = decay_integral(-2 * mean_reversion, time)
-    return np.diff(np.log(np.append(0.0, clock) + HEAD_START * (clock[np.argmax(clock > 0)] or 1.0)))
+    padded = np.append(0.0, clock) + HEAD_START * (clock[np.argmax(clock > 0)] or 1.0)
+    return np.asarray(np.diff(np.log(padded)))
 
 
 def extrapolated(pde: Pde, fine: Floats, coarse: Floats) -> Floats:

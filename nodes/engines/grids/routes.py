@@ -1,6 +1,7 @@
 """Joins each model's calibration to the finite-difference engine, and Cheyette's to the simulation too."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,13 +16,14 @@ from ...products.callables.form import Callables
 from ...products.options.coupons import Coupons
 from ...products.options.swaptions import Swaptions
 from ...products.trades import Notes
-from ..callables.one_factor import calibration_of, notes_of, reported
+from ..callables.one_factor import calibration_of
 from ..engine import Engine, Request, Route
 from ..simulation.cheyette import cheyette_paths
 from ..simulation.engine import simulated
 from ..simulation.gaussian import GaussianModels
 from ..simulation.protocol import Simulator
-from ..simulation.routes import HW2F, LGM
+from ..simulation.routes import HW2F, LGM, TAILORED
+from ..simulation.tailored import TailoredModels
 from .cheyette import calibrate, open_cheyette
 from .engine import Fitted, Opener, value_on_grids
 from .laws import CheyetteLaw, GaussianLaw, LgmLaw
@@ -42,28 +44,16 @@ def _gaussian(simulator: Simulator, request: Request, cube: xr.Dataset) -> Fitte
 def _callable_lgm(request: Request, cube: xr.Dataset) -> Fitted:
     """The very model that the LGM's own engine takes."""
     calibration = calibration_of(request)
-    fitted, model, quoted = calibration.prior.loaded(cube), calibration.tailored, calibration.options.quoted
-    asked = {
-        'basis = "additive"': model.additive,
-        "adjusters": model.market_model,
-        "hedges": model.selection.hedges,
-        "exercise_report": model.exercise_report,
-    }
-    beyond = " and ".join(key for key, is_set in asked.items() if is_set)
-    failures = dict.fromkeys(range(len(request.wanted)) if beyond else (), f'only engine = "grid" offers {beyond}')
+    models, quoted = TAILORED.open(replace(request, model=calibration.tailored), cube), calibration.options.quoted
+    assert isinstance(models, TailoredModels)
     implying = [] if quoted is None else np.flatnonzero(~np.isnan(quoted)).tolist()
-    notes = Notes(failures, dict.fromkeys(implying, 'only engine = "grid" implies a mean reversion from its price'))
+    unused = Notes({}, dict.fromkeys(implying, 'only engine = "grid" implies a mean reversion from its price'))
 
     def law(trade: int, scenario: int) -> LgmLaw | None:
-        own = LgmLaw(fitted, trade, scenario)
-        return None if beyond or np.isnan(own.parameters).any() else own
+        own = LgmLaw(models.fitted, trade, scenario)
+        return None if trade in models.notes.failures or np.isnan(own.parameters).any() else own
 
-    return Fitted(law, (model.mean_reversion,), notes | notes_of(cube) if request.in_full else notes)
-
-
-def _calibrate_callables(request: Request) -> xr.Dataset:
-    calibration = calibration_of(request)
-    return reported(calibration, []) if request.in_full else calibration.fitted.cube()
+    return Fitted(law, (request.model.mean_reversion,), models.notes | unused)
 
 
 def _cheyette(request: Request, cube: xr.Dataset) -> Fitted:
@@ -80,11 +70,14 @@ def _engine(fit: Callable[[Request], xr.Dataset], opener: Opener, size: int) -> 
     return Engine(partial(value_on_grids, opener), size, max(size // 16, 1), fit)
 
 
-ROUTES: dict[Route, Engine] = simulated(Cheyette, Simulator(calibrate, open_cheyette, cheyette_paths, one_factor=True))
-for _kind in (Swaptions, Callables, Coupons):
-    ROUTES[_kind, Lgm, PDE] = _engine(LGM.calibrate, partial(_gaussian, LGM), 128)
-    ROUTES[_kind, Hw2f, PDE] = _engine(HW2F.calibrate, partial(_gaussian, HW2F), 32)
-    ROUTES[_kind, Cheyette] = _engine(calibrate, _cheyette, 16)
-# Under a tailored LGM, swaptions resolve to callables.
-for _kind, _model in ((Callables, Lgm), (Callables, TailoredLgm), (Swaptions, TailoredLgm)):
-    ROUTES[_kind, _model, PDE] = _engine(_calibrate_callables, _callable_lgm, 128)
+_KINDS = Swaptions, Callables, Coupons
+_CALLABLE_LGM = _engine(TAILORED.calibrate, _callable_lgm, 128)
+ROUTES: dict[Route, Engine] = {
+    **{(kind, Lgm, PDE): _engine(LGM.calibrate, partial(_gaussian, LGM), 128) for kind in (Swaptions, Coupons)},
+    (Callables, Lgm, PDE): _CALLABLE_LGM,
+    # Under a tailored LGM, swaptions resolve to callables.
+    **{(kind, TailoredLgm, PDE): _CALLABLE_LGM for kind in (Swaptions, Callables)},
+    **{(kind, Hw2f, PDE): _engine(HW2F.calibrate, partial(_gaussian, HW2F), 32) for kind in _KINDS},
+    **{(kind, Cheyette): _engine(calibrate, _cheyette, 16) for kind in _KINDS},
+    **simulated(Cheyette, Simulator(calibrate, open_cheyette, cheyette_paths, one_factor=True)),
+}

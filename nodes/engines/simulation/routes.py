@@ -61,9 +61,9 @@ def _calibrate_tailored(request: Request) -> xr.Dataset:
     return reported(calibration, []) if request.in_full else calibration.fitted.cube()
 
 
-_TAILORED = Simulator(
+TAILORED = Simulator(
     _calibrate_tailored, _open_tailored, lambda model, _, years: PathSet.of(model.sampling, 1, years), True
 )
 HW2F = Simulator(calibrate_hw2f, _open_hw2f, partial(gaussian_paths, 2))
 LGM = Simulator(_calibrate_lgm, _open_lgm, partial(gaussian_paths, 1), one_factor=True)
-ROUTES = simulated(Hw2f, HW2F) | simulated(Lgm, LGM) | simulated(TailoredLgm, _TAILORED, (Swaptions, Callables))
+ROUTES = simulated(Hw2f, HW2F) | simulated(Lgm, LGM) | simulated(TailoredLgm, TAILORED, (Swaptions, Callables))
