@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..jit import kernel, summing_kernel
+from ..jit import kernel
 from .gaussian import cross_covariance, decay_integral, factor_covariance, integral_covariance
 
 
@@ -163,37 +163,3 @@ def _advance(transition: Floats, root: Floats, state: Floats, shocks: Floats) ->
                 for path in range(state.shape[1]):
                     result[i, path] += kept * state[j, path] + added * shocks[j, path]
     return result
-
-
-@summing_kernel
-def sum_terms(value: Floats, loading: Floats, common: Floats, covariance: Floats, state: Floats) -> Floats:
-    """The sum of `value * exp(-h.state - h.covariance h / 2)` on `state[variable, path]`, with h = `loading + common`.
-
-    The exponential is a series at a 32nd of its argument, squared five times, which runs on whole vectors.
-    """
-    size, paths = state.shape
-    total, h, exponent = np.zeros(paths), np.empty(size), np.empty(512)
-    for low in range(0, paths, 512):
-        part = total[low : low + 512]
-        for k in range(len(value)):
-            variance, scale = 0.0, value[k]
-            for i in range(size):
-                h[i] = common[i] + (loading[k, i] if i < loading.shape[1] else 0.0)
-                for j in range(i + 1):
-                    variance += (1.0 if i == j else 2.0) * h[i] * covariance[i, j] * h[j]
-            for path in range(len(part)):
-                exponent[path] = -variance / 64
-            for i in range(size):
-                own, weight = state[i, low : low + 512], h[i] / 32
-                for path in range(len(part)):
-                    exponent[path] -= weight * own[path]
-            for path in range(len(part)):
-                x = -1.5 if exponent[path] < -1.5 else exponent[path]
-                y = 1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880 + x * (1 / 3628800))))
-                y = 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * y)))))
-                y *= y
-                y *= y
-                y *= y
-                y *= y
-                part[path] += scale * (y * y)
-    return total

@@ -21,7 +21,7 @@ class Sampling:
     """Of pseudo-random paths, whether every second one mirrors the one before."""
     measure: Literal["risk-neutral", "forward"] = "risk-neutral"
     discount_matching: bool = False
-    training_paths: int = 16_384
+    training_paths: int = 8192
     upper_bound: bool = False
     outer_paths: int = 256
     inner_paths: int = 256

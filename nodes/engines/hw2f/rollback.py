@@ -13,7 +13,8 @@ from ...calibration.hw2f import Fit
 from ...dates.days import years
 from ...jit import kernel
 from ...models.bond_options import bond_option
-from ...models.factors import lower_root, sum_terms, term_loadings
+from ...models.exponentials import sum_terms
+from ...models.factors import lower_root, term_loadings
 from ...products.callables.terms import BondTerms
 from ...products.claims import Claims, Today
 from ...products.options.coupons import NO_RATE

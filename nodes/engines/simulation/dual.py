@@ -15,7 +15,7 @@ from ...arrays import Floats, Ints
 from ...models.model import Sampling
 from .draws import INNER, OUTER, REPLICATES, replicate_of
 from .paths import Paths, PathSet
-from .regression import edges, stops
+from .regression import edges, follow
 from .walk import Walk
 
 
@@ -51,8 +51,8 @@ def duality_gap(
         best, lost = np.full(REPLICATES, -np.inf), np.zeros(REPLICATES)
         for j, time in enumerate(times.tolist()):
             own = walk(_Branches(**vars(inner), outer=outer, trunk=trunk + group * REPLICATES, time=time))
-            gain = np.vstack([own.gain, np.zeros(count)])
-            edge = np.bincount(trunk, gain[j] - gain[stops(own, rule, j + 1), np.arange(count)]) * REPLICATES / count
+            gain, (stop, hedged) = np.vstack([own.gain, np.zeros(count)]), follow(own, rule, j + 1)
+            edge = np.bincount(trunk, gain[j] - gain[stop, np.arange(count)] + hedged) * REPLICATES / count
             used = edges(own, rule, j)[1][: 2 * REPLICATES : 2]
             best, lost = np.maximum(best, np.where(used, 0.0, edge) - lost), lost + np.where(used, edge, 0.0)
         gaps.append(np.maximum(best, -lost))

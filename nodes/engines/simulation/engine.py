@@ -21,7 +21,7 @@ from .draws import PRICING, REPLICATES, TRAINING, replicate_of, standard_error
 from .dual import duality_gap
 from .paths import Paths, PathSet, blocks
 from .protocol import Dynamics, Simulator
-from .regression import boundary_gain, stops, train
+from .regression import boundary_gain, follow, train
 from .walk import Script, Walk
 
 _RARE = 30
@@ -30,6 +30,19 @@ _RARE = 30
 
 def _for_model(request: Request) -> Request:
     return replace(request, trades=request.trades.options) if isinstance(request.trades, Chains) else request
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """Of a trade, on each path."""
+
+    paid: Floats
+    stop: Ints
+    control: Floats
+    """It has a mean of zero, and much of the noise of `paid`."""
+
+    def sums(self, paths: Paths) -> Floats:
+        return _by_replicate(paths, self.paid - self.control)
 
 
 class _Run:
@@ -42,7 +55,7 @@ class _Run:
         self.claims = Claims.of(request.trades, count, market.as_of)
         self.today = self.claims.today(market, request.wanted)
         self.calibrated = simulator.open(_for_model(request), calibration)
-        self.scripts = [Script(self.claims, trade, market.as_of, self.sampling.smoothing) for trade in range(count)]
+        self.scripts = [Script(self.claims, trade, market.as_of, self.sampling) for trade in range(count)]
         last = max(script.days.max(initial=market.as_of) for script in self.scripts)
         self.path_set = simulator.path_set(request.model, tuple(market.parts), (last - market.as_of) / 365)
         self.dynamics: dict[tuple[int, int], Dynamics] = {}
@@ -61,12 +74,7 @@ class _Run:
         return self.scripts[trade].walk(states, self.today, scenario, paths.count, in_full)
 
     def long_walk(self, trade: int, scenario: int, training: Sequence[Paths]) -> Walk:
-        walks = [replace(self.walk(trade, scenario, paths), bookings=[]) for paths in training]
-        known, deflator = (np.hstack([getattr(each, name) for each in walks]) for name in ("known", "deflator"))
-        later = None if walks[0].later is None else np.hstack([each.later for each in walks])  # type: ignore[misc]
-        return Walk(
-            known, later, deflator, [*map(np.hstack, zip(*(each.variables for each in walks), strict=True))], []
-        )
+        return Walk.joined([replace(self.walk(trade, scenario, paths), bookings=[]) for paths in training])
 
     def rules(self, scenario: int, training: Sequence[Paths]) -> dict[int, Floats]:
         return {
@@ -74,12 +82,19 @@ class _Run:
             for trade in self.trades(scenario)
         }
 
-    def values(self, trade: int, scenario: int, paths: Paths, rule: Floats, stop: Ints | None) -> tuple[Floats, Ints]:
-        """The value on each path, and the exercise that it takes: by the rule, unless that is given."""
-        walk = self.walk(trade, scenario, paths, in_full=stop is None)
-        stop = stops(walk, rule) if stop is None else stop
-        values = self.scripts[trade].settle(walk, stop, self.sampling.discount_matching)
-        return values if np.isfinite(rule).all() and np.isfinite(walk.known.sum()) else values + np.nan, stop
+    def values(self, trade: int, scenario: int, paths: Paths, rule: Floats, held: _Outcome | None = None) -> _Outcome:
+        """By the rule, unless the exercises and the control are `held`."""
+        script, walk = self.scripts[trade], self.walk(trade, scenario, paths, in_full=held is None)
+        if held is None:
+            stop, gains = follow(walk, rule)
+            # A right to cancel contingent coupons is their hedge already, and another would add noise.
+            held = _Outcome(
+                gains,
+                stop,
+                gains * self.claims.position[trade] * (not self.claims.contingent.held[script.payoffs].any()),
+            )
+        is_sound = np.isfinite(rule).all() and np.isfinite(walk.known.sum())
+        return replace(held, paid=script.settle(walk, held.stop) + (0.0 if is_sound else np.nan))
 
     def motions(self, stream: int, paths: int) -> Iterator[Paths]:
         return (self.path_set.motion(stream, first, count) for first, count in blocks(paths))
@@ -115,8 +130,8 @@ class MonteCarlo:
         paths, count = Paths(run.path_set, cube), len(run.scripts)
         sums, paying = np.full((count, REPLICATES), np.nan), np.zeros(count, dtype=np.int64)
         for trade in run.trades(0):
-            values, _ = run.values(trade, 0, paths, _rule(run, rules, trade), None)
-            sums[trade], paying[trade] = _by_replicate(paths, values), np.count_nonzero(values)
+            outcome = run.values(trade, 0, paths, _rule(run, rules, trade))
+            sums[trade], paying[trade] = outcome.sums(paths), np.count_nonzero(outcome.paid)
         variables = {"sum": (("trade", "replicate"), sums), "count": ("replicate", _by_replicate(paths))}
         return xr.Dataset(variables | {"paying": ("trade", paying)})
 
@@ -143,13 +158,13 @@ class MonteCarlo:
         order = [count - 1, *range(count - 1)] if request.bumped else [*range(count)]
         rules, sums = self._train_all(run, order), np.zeros((*request.wanted.shape, REPLICATES))
         for motion in run.motions(PRICING, run.sampling.paths):
-            held: dict[int, Ints] = {}
+            held: dict[int, _Outcome] = {}
             for scenario in (each for each in order if run.trades(each)):
                 paths, own = run.under(motion, scenario), rules[order[0] if request.bumped else scenario]
                 for trade in (each for each in run.trades(scenario) if each in own):
-                    values, stop = run.values(trade, scenario, paths, own[trade], held.get(trade))
-                    sums[trade, scenario] += _by_replicate(paths, values)
-                    held |= {trade: stop} if request.bumped else {}
+                    outcome = run.values(trade, scenario, paths, own[trade], held.get(trade))
+                    sums[trade, scenario] += outcome.sums(paths)
+                    held |= {trade: outcome} if request.bumped else {}
         pv = np.full(request.wanted.shape, np.nan)
         for trade, scenario in run.dynamics:
             if trade not in run.claims.notes.failures and trade in rules[order[0] if request.bumped else scenario]:
@@ -228,7 +243,7 @@ def simulated(
     for kind in (*kinds, *[Chains] * (Callables in kinds)):
         method = MonteCarlo(simulator, trains=kind is not Coupons)
         engines[kind, model, MONTE_CARLO] = Engine(
-            method.value, 16, 2, method.calibrate, holds=True, simulates=True, stages=method
+            method.value, 32, 2, method.calibrate, holds=True, simulates=True, stages=method
         )
         if usual or kind is Chains:
             engines[kind, model] = engines[kind, model, MONTE_CARLO]

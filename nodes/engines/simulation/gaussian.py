@@ -12,7 +12,8 @@ import numpy as np
 
 from ...arrays import Days, Floats
 from ...dates.days import years
-from ...models.factors import Factors, sum_terms, term_loadings
+from ...models.exponentials import sum_terms
+from ...models.factors import Factors, term_loadings
 from ...models.model import Model
 from ...products.trades import Notes
 from .paths import Paths, PathSet
@@ -67,6 +68,6 @@ class _State(TermState):
 
     def worth(self, value: Floats, start: Days, end: Days, pay: Days) -> Floats:
         of, step = self.of, self.step
-        times = np.full(len(value), of.times[step]), *((days - of.as_of) / 365.0 for days in (start, end, pay))
-        loading = term_loadings(of.factors.changes, of.factors.kappa, *times)
+        times = (np.array((start, end, pay)) - of.as_of) / 365.0
+        loading = term_loadings(of.factors.changes, of.factors.kappa, np.full(len(value), of.times[step]), *times)
         return sum_terms(value, loading, of.common[step], of.steps.covariance[step], self.state)

@@ -1,8 +1,8 @@
 """Exercise by least squares (Longstaff and Schwartz), from polynomials in a model's variables.
 
 A rule has a row for each exercise: the centre and scale of each variable, then the coefficients of what the exercise
-brings beyond its known part, and then those of its edge over waiting, again less the known part. It is used where the
-gain and the edge are both above zero.
+brings beyond its known part, and then those of its edge over waiting, again less the known part; and last the hedge for
+the step that leads to it. The exercise is used where the gain and the edge are both above zero.
 """
 
 from functools import cache
@@ -12,12 +12,13 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...jit import kernel, summing_kernel
+from .hedging import SIZE, fit_hedge, hedge_gains
 from .walk import Walk
 
 _REACH = 4.0
 """Beyond so many deviations, a polynomial says what it says there."""
 _PATHS_PER_TERM = 25
-_REFITS = 2
+_REFITS = 1
 
 
 @cache
@@ -46,8 +47,10 @@ def train(walk: Walk) -> Floats:
         expected, edge = _combine(basis, beyond, known), beyond
         if j < len(gain) - 1:
             edge = _fit_edge(basis, known, expected, (gain[j] - future) / deflator - known)
-        rows.append(np.concatenate([scaling, beyond, edge]))
         future = np.where((expected > 0) & (_combine(basis, edge, known) > 0), gain[j], future)
+        hedge = fit_hedge(walk.before[j], walk.known[j], future) if j else np.zeros(SIZE)
+        future -= hedge_gains(hedge, walk.before[j], walk.known[j])
+        rows.append(np.concatenate([scaling, beyond, edge, hedge]))
     return np.array(rows[::-1])
 
 
@@ -67,17 +70,27 @@ def _fit_edge(basis: Floats, known: Floats, expected: Floats, outcome: Floats) -
 def edges(walk: Walk, rule: Floats, j: int) -> tuple[Floats, Bools]:
     """By how much exercise j beats waiting on each path, not deflated, and whether the rule uses it."""
     basis, known = _basis(walk.variables[j], rule[j]), walk.known[j] / walk.deflator[j]
-    edge = _combine(basis, rule[j, -len(basis) :], known)
-    expected = known if walk.later is None else _combine(basis, rule[j, -2 * len(basis) : -len(basis)], known)
+    beyond, coefficients = rule[j, 2 * len(walk.variables[j]) : -SIZE].reshape(2, -1)
+    edge, expected = (
+        _combine(basis, coefficients, known),
+        known if walk.later is None else _combine(basis, beyond, known),
+    )
     return edge, (edge > 0) & (expected > 0)
 
 
-def stops(walk: Walk, rule: Floats, first: int = 0) -> Ints:
-    """The exercise from `first` on that each path takes, or else their count."""
-    stop = np.full(walk.known.shape[1], len(walk.known))
-    for j in reversed(range(first, len(walk.known))):
-        stop = np.where(edges(walk, rule, j)[1], j, stop)
-    return stop
+def follow(walk: Walk, rule: Floats, first: int = 0) -> tuple[Ints, Floats]:
+    """The exercise from `first` on that each path takes, or else their count; and the gains of the hedge until then."""
+    count, paths = walk.known.shape
+    stop, gains = np.full(paths, count), np.zeros(paths)
+    for j in reversed(range(first, count)):
+        _stop_at(j, edges(walk, rule, j)[1], hedge_gains(rule[j, -SIZE:], walk.before[j], walk.known[j]), stop, gains)
+    return stop, gains
+
+
+@kernel
+def _stop_at(j: int, used: Bools, step: Floats, stop: Ints, gains: Floats) -> None:
+    for path in range(len(used)):
+        stop[path], gains[path] = j if used[path] else stop[path], step[path] + (0.0 if used[path] else gains[path])
 
 
 def boundary_gain(walk: Walk, bumped: Walk, rule: Floats) -> float:
@@ -85,7 +98,7 @@ def boundary_gain(walk: Walk, bumped: Walk, rule: Floats) -> float:
 
     It is half the density of paths at the boundary, times the square of the bump's effect on the edge there.
     """
-    total, stop = 0.0, stops(walk, rule)
+    total, stop = 0.0, follow(walk, rule)[0]
     change, future = bumped.gain - walk.gain, np.zeros(len(stop))
     for j in reversed(range(len(change))):
         edge, used = edges(walk, rule, j)

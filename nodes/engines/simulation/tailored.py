@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Days, Floats
 from ...calibration.lgm_fit import FittedLgm
 from ...dates.days import years
-from ...models.factors import sum_terms
+from ...models.exponentials import sum_terms
 from ...products.trades import Notes
 from .paths import Paths
 from .protocol import State, TermState

@@ -1,11 +1,12 @@
 """One trade along one block of paths: what it pays, and what each exercise would bring."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Days, Floats, Ints
+from ...models.model import Sampling
 from ...products.callables.terms import BondTerms
 from ...products.claims import Claims, Today
 from ...products.options.coupons import NO_RATE
@@ -27,6 +28,8 @@ class Walk:
 
     known: Floats
     """The linear coupons that the exercise brings, as they are valued on its date."""
+    before: Floats
+    """The same coupons, as they were valued on the date of the exercise before; zero for the first."""
     later: Floats | None
     """Its contingent ones, as they turn out."""
     deflator: Floats
@@ -34,6 +37,18 @@ class Walk:
     variables: list[Floats]
     """[variable, path] for each exercise."""
     bookings: list[Booking]
+
+    @classmethod
+    def joined(cls, walks: Sequence["Walk"]) -> "Walk":
+        """Of several blocks of paths, without their bookings."""
+        if len(walks) == 1:
+            return walks[0]
+        known, before, deflator = (
+            np.hstack([vars(each)[name] for each in walks]) for name in ("known", "before", "deflator")
+        )
+        later = [each.later for each in walks if each.later is not None]
+        variables = [np.hstack(own) for own in zip(*(each.variables for each in walks), strict=True)]
+        return cls(known, before, np.hstack(later) if later else None, deflator, variables, [])
 
     @property
     def gain(self) -> Floats:
@@ -55,12 +70,22 @@ class _Memory:
 class Script:
     """What one trade reads on which day. It is the same in every scenario."""
 
-    def __init__(self, claims: Claims, trade: int, as_of: int, smoothing: float) -> None:
-        self.claims, self.trade, self.as_of, self.smoothing = claims, trade, as_of, smoothing
+    def __init__(self, claims: Claims, trade: int, as_of: int, sampling: Sampling) -> None:
+        self.claims, self.trade, self.as_of = claims, trade, as_of
+        self.smoothing, self.matching = sampling.smoothing, sampling.discount_matching
         contingent, gains = claims.contingent, claims.gains
         self.exercises = range(*claims.first_exercise[trade : trade + 2])
         self.payoffs = range(*claims.first_payoff[trade : trade + 2])
-        self._terms = [claims.terms_of(j, self.exercises.stop) for j in self.exercises]
+        first, count, stop = claims.first_gain, len(claims.exercises.trade), self.exercises.stop
+        self._only = [np.arange(first[count + j], first[count + j + 1]) for j in self.exercises]
+        self._terms = [
+            (
+                np.append(np.arange(first[j], first[j + 1]), only),
+                np.arange(first[j + 1], first[stop]),
+            )
+            for j, only in zip(self.exercises, self._only, strict=True)
+        ]
+        """For each exercise, its own terms and those of the later ones."""
         rates = np.unique(contingent.rates[self.payoffs])
         self._rates = rates[contingent.readings.to_come[rates]]
         dates = (
@@ -77,13 +102,14 @@ class Script:
                 self._agenda[event][kind].append(item)
         self._last_use = {rate: payoff for payoff in self.payoffs for rate in contingent.rates[payoff].tolist()}
         self._links = int(contingent.linked[self.payoffs].sum())
-        ends = [gains.pay[terms] for terms in self._terms[:1]] + [contingent.formulas.pay[self.payoffs]]
+        ends = gains.pay[first[self.exercises.start] : first[stop]], contingent.formulas.pay[self.payoffs]
         self.horizon = int(np.concatenate(ends).max(initial=as_of))
 
     def walk(self, states: Iterable[State], today: Today, scenario: int, paths: int, in_full: bool = True) -> Walk:
         """Unless `in_full`, it leaves out what only a decision needs."""
         claims, contingent, first = self.claims, self.claims.contingent, self.exercises.start
-        known, deflator = np.empty((2, len(self.exercises), paths))
+        known, before, deflator = np.empty((3, len(self.exercises), paths))
+        before[:1] = 0.0
         variables, bookings, seen, memory = [], [], dict[int, Floats](), self._memory(paths)
         for state, day, (rates, payoffs, exercises) in zip(states, self.days[:, None], self._agenda, strict=True):
             for rate in rates:
@@ -93,24 +119,30 @@ class Script:
                     _worth(state, contingent.readings.terms, today.readings, each, scenario) for each in legs
                 )
                 seen[rate] = floating / annuity
-            now = state.bonds(day)[0]
+            now = state.bonds(day)[0] if in_full or self.matching else np.ones(1)
             for payoff in payoffs:
                 paid = today.paid[payoff, scenario] * state.bonds(contingent.carry[payoff : payoff + 1])[0]
                 bookings.append(Booking(payoff, paid * self._rate(payoff, seen, memory), now))
                 seen = {rate: each for rate, each in seen.items() if self._last_use[rate] > payoff}
             for j in exercises:
-                known[j - first] = _worth(state, claims.gains, today.gains, self._terms[j - first], scenario)
-                deflator[j - first] = now
+                own, rest = (
+                    _worth(state, claims.gains, today.gains, each, scenario) for each in self._terms[j - first]
+                )
+                known[j - first], deflator[j - first] = own + rest, now
+                if in_full and j + 1 in self.exercises:
+                    before[j + 1 - first] = rest + _worth(
+                        state, claims.gains, today.gains, self._only[j + 1 - first], scenario
+                    )
                 if in_full:
                     own = state.variables(self.horizon)
                     variables.append(np.vstack([own, self._remembered(memory)]) if memory else own)
-        return Walk(known, self._later(bookings, paths), deflator, variables, bookings)
+        return Walk(known, before, self._later(bookings, paths), deflator, variables, bookings)
 
-    def settle(self, walk: Walk, stop: Ints, matching: bool) -> Floats:
+    def settle(self, walk: Walk, stop: Ints) -> Floats:
         """The value on each path, less the linear held flows. `stop[path]` is the exercise taken, or their count."""
         contingent, position = self.claims.contingent, self.claims.position[self.trade]
         total, chosen = np.zeros(len(stop)), stop + self.exercises.start
-        if matching:
+        if self.matching:
             for j in range(len(self.exercises)):
                 total += _matched(position * np.where(stop == j, walk.known[j], 0.0), walk.deflator[j])
         elif self.exercises:
@@ -121,7 +153,7 @@ class Script:
             if contingent.gain[i]:
                 brought = chosen == contingent.exercise[i] if contingent.only[i] else chosen <= contingent.exercise[i]
                 weight = weight + position * contingent.gain[i] * brought
-            total += _matched(weight * booking.amount, booking.deflator) if matching else weight * booking.amount
+            total += _matched(weight * booking.amount, booking.deflator) if self.matching else weight * booking.amount
         return total
 
     def _later(self, bookings: list[Booking], paths: int) -> Floats | None:
@@ -173,6 +205,8 @@ class Script:
 
 
 def _worth(state: State, terms: BondTerms, values: Floats, rows: Ints, scenario: int) -> Floats:
+    if not len(rows):
+        return np.zeros(1)
     return state.worth(values[rows, scenario], terms.start[rows], terms.end[rows], terms.pay[rows])
 
 

@@ -1,0 +1,74 @@
+"""A simulated one-factor Bermudan inside a book, beside ORE's Monte Carlo engine at no smaller an error.
+
+The error is the root mean square, over a sample, of the distance from each program's own grid. ORE has Sobol's
+numbers with a bridge, and the basis of its own examples.
+"""
+
+import numpy as np
+import pandas as pd
+from desk import AS_OF, bermudans, quantlib_desk, write_job
+from harness import rategraph, report
+from peers import ore_desk
+
+COUNT, SAMPLE = 1000, 24
+MODEL = '\n[models.simulated]\nkind = "lgm"\nmean_reversion = 0.02\nengine = "monte-carlo"\n'
+ORE_PATHS = (2048, 4096, 8192, 16384, 32768, 65536)
+
+
+def ore_simulation(paths):
+    engines = ore_desk.lgm_engines(0.02, 5, 20)
+    settings = {"BrownianBridgeOrdering": "Steps", "SobolDirectionIntegers": "JoeKuoD7"}
+    settings |= {"Training.BasisFunction": "Monomial", "Training.BasisFunctionOrder": 6}
+    for phase, seed, samples in (("Training", 42, paths), ("Pricing", 17, 0)):
+        settings |= {f"{phase}.Sequence": "SobolBrownianBridge", f"{phase}.Seed": seed, f"{phase}.Samples": samples}
+    option = engines["Product type=BermudanSwaption"]
+    option |= {"Engine": "MC", "EngineParameters": ore_desk.parameters(**settings)}
+    return engines
+
+
+def main(folder):
+    trades = bermudans(COUNT)
+
+    def ours(chosen, model, *options, more=""):
+        job = folder / "job.toml"
+        job.write_text(text + more)
+        chosen.assign(model=model).to_csv(folder / "trades.csv", index=False)
+        return rategraph("price", job, "--threads", "1", *options), pd.read_csv(folder / "out/pv.csv").pv.to_numpy()
+
+    def in_bp(errors):
+        return np.sqrt(np.mean((errors[:SAMPLE] / trades.notional[:SAMPLE]) ** 2)) * 1e4
+
+    text = write_job(folder, trades.assign(model="simulated"), MODEL).read_text()
+    run, simulated = ours(trades, "simulated")
+    error = in_bp(simulated - ours(trades, "lgm")[1])
+
+    desk, sample = quantlib_desk(), {}
+    for row in trades[:SAMPLE].to_dict("records"):
+        swap = desk.swap(row)
+        starts = list(swap.fixedSchedule())[:-1]
+        sample[row["id"]] = ore_desk.bermudan(row, [desk.notice(row, start).ISO() for start in starts])
+    quotes = {name: quote.value() for name, quote in desk.quotes.items()}
+    converged = ore_desk.values(folder, AS_OF, quotes, sample, ore_desk.lgm_engines(0.02, 5, 80, 40))[1]
+    for paths in ORE_PATHS:
+        seconds, values = ore_desk.values(folder, AS_OF, quotes, sample, ore_simulation(paths))
+        if in_bp(values - converged) <= error:
+            break
+    # ORE's start-up and its building of the market are left out of its time; ours are not.
+    first = ore_desk.values(folder, AS_OF, quotes, dict(list(sample.items())[:1]), ore_simulation(paths))[0]
+    each = (seconds - first) / (SAMPLE - 1)
+    detail = (
+        f"on one core, rategraph {1e3 * run.seconds / COUNT:.1f} ms each ({run}) with an error of {error:.2f} bp; "
+        f"ORE {1e3 * each:.0f} ms each of {SAMPLE} on {paths:,} paths with {in_bp(values - converged):.2f} bp"
+    )
+    report("times as fast as ORE's simulation", each * COUNT / run.seconds, at_least=10, detail=detail)
+
+    few, many = (
+        ours(trades[:4], "simulated", "--store", folder / "store", more=f"\n[simulation]\npaths = {8192 * blocks}\n")[0]
+        for blocks in (8, 128)
+    )
+    report(
+        "peak memory of 128 path blocks over that of 8",
+        many.peak_mb / few.peak_mb,
+        at_most=1.1,
+        detail=f"{few}; {many}",
+    )
