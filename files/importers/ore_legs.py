@@ -1,7 +1,6 @@
 """`LegData` of the Open Source Risk Engine, with the defaults that its user guide states."""
 
 import datetime
-import math
 import re
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +15,7 @@ from ...nodes.dates.indices import BUILT_IN, parse_currency, parse_frequency, pa
 from ...nodes.dates.schedules import STUBS
 from ..cells import shown
 from ..groups import Setting
+from ..terms import LARGEST_AMOUNT
 from .shared import (
     DAY_COUNTS,
     Entry,
@@ -42,8 +42,8 @@ _EXCHANGES = {
 
 
 def number(text: str) -> float:
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text, re.ASCII) or not math.isfinite(float(text)):
-        raise ValueError(f"{shown(text)} is not a number")
+    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text, re.ASCII) or abs(float(text)) > LARGEST_AMOUNT:
+        raise ValueError(f"{shown(text)} is not a number up to 1e18")
     return float(text)
 
 
