@@ -89,11 +89,13 @@ def test_the_probability_of_exercise_is_the_slope_in_the_strike(model):
 
 
 def test_the_probability_that_a_bermudan_is_used_is_the_rollbacks(tmp_path):
-    # That one is risk-neutral, which on so short a deal is nearly the forward measure.
-    book, models = [BERMUDAN | {"start": "6M", "end": "3Y", "rate": 0.03}], {"lgm": {"exercise_report": True}}
-    result = under(models | {"pde": pde(densities=True)}, book, lambda job: rategraph.price(job, out=tmp_path))
+    # That one is risk-neutral, which differs from the forward measure by about 1.2 times sigma here.
+    book, stated = [BERMUDAN | {"start": "6M", "end": "3Y", "rate": 0.033}], {"sigma": 0.001}
+    models = {"lgm": stated | {"exercise_report": True}, "pde": pde(model=stated, densities=True)}
+    result = under(models, book, lambda job: rategraph.price(job, out=tmp_path))
     by_date = np.genfromtxt(tmp_path / "exercises.csv", delimiter=",", names=True)["probability"]
-    assert result.probability_of_exercise.values[1] == pytest.approx(by_date.sum(), abs=0.01)
+    assert result.probability_of_exercise.values[1] == pytest.approx(by_date.sum(), abs=0.002)
+    assert by_date[1:].min() > 0.1
 
 
 def test_a_callable_spread_under_two_factors_agrees_with_the_simulation(tmp_path):
@@ -103,7 +105,7 @@ def test_a_callable_spread_under_two_factors_agrees_with_the_simulation(tmp_path
 
 
 def test_a_cap_under_cheyette_has_its_market_value():
-    book, market = [row("cap", rate=0.035), row("floor", rate=0.02)], smiling()
+    book, market = [row("cap", rate=0.035, side=""), row("floor", rate=0.02, side="")], smiling()
     found = under({"cheyette": {}}, book, **market).pv.values
     assert found == pytest.approx(under({"convexity": {}}, book, **market).pv.values, abs=0.05 * BP)
 
