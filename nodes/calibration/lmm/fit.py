@@ -24,6 +24,8 @@ from .vols import Family
 ERROR = 2e-3
 """The relative error expected in the vol of an instrument of weight one. From twice that on, an error counts by its
 size and no longer by its square, so that a bad quote cannot drag its neighbours along."""
+DEAR = 0.02
+"""For a time value above this share of the notional, it is the error in price that stays the same."""
 TOLERANCE = 1e-7
 ROUNDS = 150
 _LONGEST_STEP, _MEMORY = 0.7, 6
@@ -78,7 +80,8 @@ class Fitter:
 
     @cached_property
     def errors(self) -> Floats:
-        weight = np.append(self.problem.weight, self.problem.spreads.weight)
+        value = 0.4 * self.problem.rates.annuity.sum(axis=1) * self.problem.deviation.mean(axis=1)
+        weight = np.append(self.problem.weight * (1 + (value / DEAR) ** 2), self.problem.spreads.weight)
         weight[self.coterminals] *= _COTERMINAL_WEIGHT
         return np.asarray(ERROR / np.sqrt(weight))
 

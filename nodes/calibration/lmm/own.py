@@ -1,52 +1,40 @@
 """Each trade's own calibration: to the options that it holds, at its own strikes, on a grid through its own dates."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from ...arrays import Bools, Days, Ints, offsets, ragged
-from ...dates.days import years
+from ...arrays import Bools, Days, Ints
 from ...market import Market
 from ...models.hw2f import LONG, SHORT
-from ...models.lmm.parameters import COLUMN_MONTHS, Lmm
-from ...products.callables.baskets import Basket, Instruments
+from ...models.lmm.parameters import Lmm
 from ...products.callables.form import Callables
 from ...products.callables.strikes import struck
-from ...products.flows import Flows
 from ...products.options.coupons import Coupons
 from ...products.options.rates import IndexRates, SwapRates
-from ...products.options.swaptions import Swaptions
 from ..targets import coupon_baskets
 from .calibrator import SAME_DAY, Calibrator, SpreadRows, stored
 from .fit import Fit
 from .panels import Levels, Panel, Selected, borrows_vols
 from .problem import Spreads
 
-Options = Swaptions | Callables | Coupons
+Options = Callables | Coupons
 
-OWN, COUPONS, COLUMN = 4.0, 1.0, 0.04
+OWN, COUPONS, COLUMN = 4.0, 1.0, 0.001
 """The weights of a trade's own options, of those in a callable's coupons, and of the one-year swaptions on its dates.
-The last decide how much of each co-terminal's variance lies in which forward, as a mean reversion does."""
+The last decide how much of each co-terminal's variance lies in which forward, as a mean reversion does. A closer
+fit to them would make the vegas of neighbouring swaptions swing against each other."""
 _YEAR = 365.25
 
 
 def discount_curve(trades: Options) -> str:
-    if isinstance(trades, Swaptions):
-        return trades.annuity.discount
     return trades.discount if isinstance(trades, Coupons) else trades.coupons.discount
 
 
 def last_days(trades: Options, count: int, as_of: int) -> Days:
     """Of each trade's zero bonds."""
     last = np.full(count, as_of + 1)
-    if isinstance(trades, Swaptions):
-        for flows in (trades.annuity, trades.floating):
-            np.maximum.at(
-                last, trades.exercises.trade[flows.owner], np.maximum(flows.pay, flows.end * (flows.growth != 0))
-            )
-        return last
     coupons = trades if isinstance(trades, Coupons) else trades.coupons
     ends = [np.zeros(len(table.fixing), dtype=np.int64) for table in coupons.rates]
     for end, table in zip(ends, coupons.rates, strict=True):
@@ -90,10 +78,14 @@ def _calibrator(panels: list[Named], trade: int, model: Lmm, market: Market, cur
         for name, panel, stated in panels
         if len(rows := np.flatnonzero((panel.basket.instruments.trade == trade) & (panel.day > market.as_of)))
     ]
-    counts = {name: len(rows) for name, _, rows, _ in live}
-    spare = {"column"} if counts.get("diagonal", 0) < 2 or "coupons" in counts else set()
+    named = {name: (panel.basket.instruments, rows) for name, panel, rows, _ in live}
+    if "column" in named:
+        # Beside one option, or the options in coupons, it would add nothing; nor where a co-terminal is as short.
+        diagonal, rows = named["diagonal"]
+        needed = (diagonal.months[rows] > 14) & (len(rows) > 1) & ("coupons" not in named)
+        live = [(name, panel, own[needed] if name == "column" else own, stated) for name, panel, own, stated in live]
     picks, pairs = list[tuple[Panel, Ints]](), dict[str, list[Ints]]()
-    for name, panel, rows, _ in (each for each in live if each[0] not in spare):
+    for name, panel, rows, _ in (each for each in live if len(each[2])):
         pairs.setdefault(name, []).append(sum(len(each) for _, each in picks) + np.arange(len(rows)))
         picks.append((panel, rows))
     selected, spreads = Selected(market.as_of, tuple(picks)), SpreadRows()
@@ -119,9 +111,8 @@ def _grid(as_of: int, days: Days | None, months: int, last: int) -> Days:
     grid = anchor + np.rint(period * np.arange((as_of - anchor) // period, (last - anchor) / period)).astype(np.int64)
     nearest = days[np.abs(grid[:, None] - days).argmin(axis=1)]
     grid = np.where(np.abs(nearest - grid) <= SAME_DAY, nearest, grid)
-    return np.concatenate(
-        [[as_of], grid[(grid > as_of) & ((grid < last - period / 4) | np.isin(grid, days)) & (grid < last)], [last]]
-    )
+    inside = (as_of + SAME_DAY < grid) & (grid < last - period / 4)
+    return np.concatenate([[as_of], grid[inside | (np.isin(grid, days) & (as_of < grid) & (grid < last))], [last]])
 
 
 def _panels(trades: Options, market: Market, wanted: Bools) -> Iterator[Named]:
@@ -131,18 +122,9 @@ def _panels(trades: Options, market: Market, wanted: Bools) -> Iterator[Named]:
         own = Panel.of(levels, market, [offset], weight, skews=name != "column")
         return name, own, np.full(len(offset), stated)
 
-    if isinstance(trades, Swaptions):
-        if len(trades.exercises.trade):
-            swap = trades.underlying(market, wanted)
-            for name, weight, (basket, rows) in zip(
-                ("diagonal", "column"), (OWN, COLUMN), _baskets(trades, market.as_of), strict=True
-            ):
-                if len(rows):
-                    yield panel(name, Levels.of(basket, market), (swap.strike - swap.forward)[rows], weight)
-        return
     if isinstance(trades, Callables):
-        for name, basket, weight in (("diagonal", trades.basket, OWN), ("column", trades.others["column"], COLUMN)):
-            if len(basket.time):
+        for name, weight in (("diagonal", OWN), ("column", COLUMN)):
+            if (basket := {"diagonal": trades.basket, **trades.others}.get(name)) and len(basket.time):
                 swap = struck(trades, basket, market, wanted)
                 yield panel(name, Levels.of(basket, market), swap.strike - swap.forward, weight)
     for each in coupon_baskets(trades if isinstance(trades, Coupons) else trades.coupons, market):
@@ -152,37 +134,3 @@ def _panels(trades: Options, market: Market, wanted: Bools) -> Iterator[Named]:
             yield panel(each.name, levels, offset, OWN, each.correlation)
         else:  # A callable that states no correlation has zero in its place.
             yield panel(each.name, levels, offset, COUPONS, np.where(each.correlation, each.correlation, np.nan))
-
-
-def _baskets(options: Swaptions, as_of: int) -> Iterator[tuple[Basket, Ints]]:
-    """The co-terminals, and the first year of each that is longer, with the exercise of each instrument."""
-    exercises, spread = options.exercises, options.spread
-    names, less = ("owner", "pay", "amount", "growth", "start", "end"), replace(spread, amount=-spread.amount)
-    both = (np.append(getattr(options.floating, name), getattr(less, name)) for name in names)
-    floating = Flows(spread.discount, spread.projection, *both)
-    legs = [_to_maturity(flows, exercises.trade) for flows in (options.annuity, floating)]
-    every, several = np.arange(len(exercises.trade)), np.bincount(exercises.trade)[exercises.trade] > 1
-    end = exercises.start + np.rint(exercises.months * _YEAR / 12).astype(np.int64)
-
-    def basket(rows: Ints, end: Days, flows: list[Flows]) -> tuple[Basket, Ints]:
-        date, start = exercises.date[rows], exercises.start[rows]
-        own = Instruments(exercises.trade[rows], date, start, end[rows], rows, np.full(len(rows), np.nan))
-        annuity, floating = (
-            replace(each, owner=np.searchsorted(rows, each.owner))[np.isin(each.owner, rows)] for each in flows
-        )
-        return Basket(options.index, own, False, years(as_of, date), date, annuity, floating), rows
-
-    yield basket(every, end, legs)
-    cut, year = np.zeros(len(every), dtype=np.int64), exercises.start + round(COLUMN_MONTHS * _YEAR / 12)
-    first = legs[0][legs[0].pay <= year[legs[0].owner] + 2 * SAME_DAY]
-    np.maximum.at(cut, first.owner, first.pay)
-    short = [each[each.pay <= cut[each.owner] + SAME_DAY] for each in legs]
-    yield basket(every[several & (cut > 0) & (exercises.months > COLUMN_MONTHS + 2)], year, short)
-
-
-def _to_maturity(flows: Flows, trade: Ints) -> Flows:
-    """Flows that belong to the last exercise which brings them, once for each exercise that does."""
-    flows = flows[np.argsort(flows.owner, kind="stable")]
-    first = offsets(flows.owner, len(trade))
-    owner, position = ragged(first[np.searchsorted(trade, trade, side="right")] - first[:-1])
-    return replace(flows[first[owner] + position], owner=owner)

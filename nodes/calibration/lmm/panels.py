@@ -21,8 +21,8 @@ from ...volatility.smiles import Smile, lognormal_fault
 from ...volatility.swaptions import SwaptionVols
 from .problem import Problem, Spreads
 
-WING = 0.005
-"""A rate with one strike takes its skew from two others, at least so far either side of its way to the money."""
+WING, WIDTH = 0.001, 0.75
+"""A rate with one strike takes its skew from two others, at least so far and so many deviations from their middle."""
 FARTHEST = 6.0
 """A strike more deviations from the money than this has no price to speak of, and is drawn in."""
 LEAST_VOL = 1e-7
@@ -101,8 +101,8 @@ class Panel:
         strikes = [np.clip(offset, lowest, reach) for offset in offsets]
         level, skew = [1.0] * len(strikes), [1.0] * len(strikes)
         if len(strikes) == 1 and skews:
-            middle = strikes[0] / 2
-            strikes += [np.clip(middle + side * np.hypot(middle, WING), lowest, reach) for side in (-1, 1)]
+            middle, wing = strikes[0] / 2, np.hypot(WING, WIDTH / FARTHEST * reach)
+            strikes += [np.clip(middle + side * np.hypot(middle, wing), lowest, reach) for side in (-1, 1)]
             level, skew = [1.0, 0.0, 0.0], [0.0, 1.0, 1.0]
         day = np.maximum(basket.instruments.date, market.as_of + np.rint(365 * basket.time).astype(np.int64))
         offset, quoted = (np.stack(each, axis=1) for each in (strikes, [*map(deviation, strikes)]))

@@ -20,8 +20,13 @@ from ...models.lmm.rates import Sensitivities
 ABCD, CORRELATION, EXTRAS = slice(0, 4), slice(4, 6), 6
 """Places in the vector of parameters. The scalings follow, and then the surface, bucket after bucket."""
 
-BY_TIME, BY_MATURITY, BY_BOTH, BY_FORWARD = 0.2, 0.3, 0.25, 0.1
-"""The change expected in the logarithm of the vol, while that of one plus the time in question rises by one."""
+BY_TIME, BY_FORWARD, LOCAL = 0.2, 0.1, 0.15
+"""The change expected in the logarithm of the vol while that of one plus the time in question rises by one: the date,
+the forward's start, and within one bucket the time left to that start."""
+AT_TIME, AT_FORWARD = 0.1, 0.1
+"""What one bucket or one forward is expected to differ by on its own. It lets a bump of one quote stay local."""
+HUMP, DRIFTING_HUMP, HUMP_YEARS = 0.3, 0.25, 4.0
+"""The size expected of the smooth shape along the time left, of its change with the date, and its scale."""
 _FREE = 1.5
 """The change expected in a parameter of abcd or of the correlation."""
 _NODES = np.array([0, 0.5, 1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30, 40, 60, 100])
@@ -85,7 +90,7 @@ class Family:
     def priors(self) -> list[Floats]:
         """For each stage of the fit, the covariance expected of the parameters. It is zero for those that are held.
 
-        Changes are expected to be independent, as a Brownian motion's are, so the fit pays for their squares.
+        The fit pays for a departure by its square in this measure.
         abcd is fitted first and its scalings second (Xiong 11.7.2).
         """
         structure, last = self.structure, EXTRAS + self.timeline.forwards
@@ -96,12 +101,17 @@ class Family:
             stages.append(prior.copy())
             stages[0][ABCD, ABCD] = _FREE**2 * np.diag([value is None for value in structure.abcd])
         if not (structure.sigma or structure.scalings):
-            by_forward = BY_FORWARD if self._has_surface else BY_MATURITY
-            prior[EXTRAS:last, EXTRAS:last] = _FREE**2 + by_forward**2 * _brownian(self.timeline.grid[:-1])
+            starts, along = self.timeline.grid[:-1], BY_FORWARD if self._has_surface else HUMP
+            own = along**2 * _brownian(starts) + AT_FORWARD**2 * np.eye(len(starts))
+            prior[EXTRAS:last, EXTRAS:last] = _FREE**2 + own
         if self._has_surface:
-            time, maturity = map(_brownian, self._surface[:2])
-            along = np.kron(BY_TIME**2 * time, np.ones_like(maturity))
-            prior[last:, last:] = along + np.kron(BY_MATURITY**2 + BY_BOTH**2 * time, maturity)
+            starts, nodes = self._surface[:2]
+            time, alone, place = _brownian(starts), np.eye(len(starts)), np.log1p(nodes / HUMP_YEARS)
+            prior[last:, last:] = (
+                np.kron(BY_TIME**2 * time + AT_TIME**2 * alone, np.ones((len(nodes), len(nodes))))
+                + np.kron(HUMP**2 + DRIFTING_HUMP**2 * time, np.exp(-0.5 * (place[:, None] - place) ** 2))
+                + np.kron(LOCAL**2 * alone, _brownian(nodes))
+            )
         return [*stages, prior]
 
     def abcd(self, free: Floats) -> Floats:

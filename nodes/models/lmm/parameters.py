@@ -22,7 +22,6 @@ Volatility: TypeAlias = Literal["piecewise", "constant", "abcd"]
 
 SHARED = "market_model"
 """The section of the parts that hold a calibration for many trades."""
-COLUMN_MONTHS = 12
 
 
 @dataclass(frozen=True)
@@ -97,6 +96,7 @@ class Lmm(Model):
 
     @property
     def selection(self) -> Selection:
+        """To have one also makes swaptions resolve as callables."""
         return Selection(("diagonal", "column"), smiles=True) if self.reads_vols else Selection()
 
     def part(self, index: str, discount: str) -> str:
@@ -111,7 +111,7 @@ class Lmm(Model):
         return tuple(sorted({part_name(Curve, index), part_name(Curve, discount), *vols}))
 
     def needs(self, trades: Trades, needs: Needs, cutoff: int, parts: Container[str]) -> Needs:
-        """The discount curve from today on, and a Bermudan's column. Caplets without vols take the swaptions'."""
+        """The discount curve from today on. Caplets without vols of their own take those of the swaptions."""
         every, today = np.arange(len(trades)), np.full(len(trades), cutoff)
         if self.basket:
             lacking = [name for name in self.sources(trades.index.name, trades.discount) if name not in parts]
@@ -125,8 +125,6 @@ class Lmm(Model):
                 np.maximum.at(last, need.trade, need.last)
             elif section == CapletVols.section and need.part not in parts and stand_in in parts:
                 need = replace(need, part=stand_in, months=np.ones_like(need.trade))
-            elif section == SwaptionVols.section and trades.type == "bermudan":
-                own.append(replace(need, months=np.full(len(need.trade), COLUMN_MONTHS)))
             own.append(need)
         live = np.flatnonzero(last > cutoff)
         return replace(needs, parts=(*own, Need(part_name(Curve, trades.discount), live, today[live], last[live])))
