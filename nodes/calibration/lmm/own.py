@@ -78,12 +78,16 @@ def _calibrator(panels: list[Named], trade: int, model: Lmm, market: Market, cur
         for name, panel, stated in panels
         if len(rows := np.flatnonzero((panel.basket.instruments.trade == trade) & (panel.day > market.as_of)))
     ]
-    named = {name: (panel.basket.instruments, rows) for name, panel, rows, _ in live}
-    if "column" in named:
-        # Beside one option, or the options in coupons, it would add nothing; nor where a co-terminal is as short.
-        diagonal, rows = named["diagonal"]
-        needed = (diagonal.months[rows] > 14) & (len(rows) > 1) & ("coupons" not in named)
-        live = [(name, panel, own[needed] if name == "column" else own, stated) for name, panel, own, stated in live]
+    # The column adds nothing beside a single option or those in coupons, nor where a co-terminal is as short.
+    diagonal = [
+        (panel.day[rows], panel.basket.instruments.months[rows]) for name, panel, rows, _ in live if name == "diagonal"
+    ]
+    wants_column = diagonal and len(diagonal[0][0]) > 1 and all(name != "coupons" for name, *_ in live)
+    long = diagonal[0][0][diagonal[0][1] > 14] if wants_column else []
+    live = [
+        (name, panel, rows[np.isin(panel.day[rows], long)] if name == "column" else rows, stated)
+        for name, panel, rows, stated in live
+    ]
     picks, pairs = list[tuple[Panel, Ints]](), dict[str, list[Ints]]()
     for name, panel, rows, _ in (each for each in live if len(each[2])):
         pairs.setdefault(name, []).append(sum(len(each) for _, each in picks) + np.arange(len(rows)))

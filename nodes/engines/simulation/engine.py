@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
+from ...curves.curve import Curve
 from ...dates.days import years
 from ...models.model import MONTE_CARLO, Sampling
 from ...products.callables.form import Callables
@@ -65,6 +66,27 @@ class _Run:
 
     def trades(self, scenario: int) -> list[int]:
         return [trade for trade in range(len(self.scripts)) if (trade, scenario) in self.dynamics]
+
+    @cached_property
+    def _curves_as_last(self) -> Bools:
+        """[scenario]. Bits are compared, as unread pillars are NaN."""
+        same = np.ones(self.market.scenarios, dtype=np.bool_)
+        for part in self.market.parts.values():
+            curve = part if isinstance(part, Curve) else None
+            while curve:
+                bits, curve = np.ascontiguousarray(curve.log_discount).view(np.int64), curve.base
+                same &= (bits == bits[:, -1:]).all(axis=0)
+        return same
+
+    def is_idle(self, trade: int, scenario: int) -> bool:
+        """Whether a bump moves neither the curves nor the trade's model, as most bumps of a cube do not."""
+        last = self.market.scenarios - 1
+        same = (
+            self.request.bumped
+            and scenario != last
+            and self.dynamics[trade, scenario] is self.dynamics.get((trade, last))
+        )
+        return bool(same and self._curves_as_last[scenario])
 
     def under(self, paths: Paths, scenario: int) -> Paths:
         return paths.evolved(self.market, scenario)
@@ -162,6 +184,9 @@ class MonteCarlo:
             for scenario in (each for each in order if run.trades(each)):
                 paths, own = run.under(motion, scenario), rules[order[0] if request.bumped else scenario]
                 for trade in (each for each in run.trades(scenario) if each in own):
+                    if run.is_idle(trade, scenario):
+                        sums[trade, scenario] = sums[trade, -1]
+                        continue
                     outcome = run.values(trade, scenario, paths, own[trade], held.get(trade))
                     sums[trade, scenario] += outcome.sums(paths)
                     held |= {trade: outcome} if request.bumped else {}

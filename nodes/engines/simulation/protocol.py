@@ -82,7 +82,10 @@ class Calibrated(Protocol):
         """Of the first scenario."""
 
     def dynamics(self, trade: int, scenario: int, days: Days) -> Dynamics | None:
-        """None where the calibration failed. `days` rise, and the first may be `as_of`."""
+        """None where the calibration failed. `days` rise, and the first may be `as_of`.
+
+        Give two scenarios the same object only if they have the same states: a ladder then values just one.
+        """
 
 
 @dataclass(frozen=True)
