@@ -1,11 +1,12 @@
 """Each trade's own calibration: to the options that it holds, at its own strikes, on a grid through its own dates."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ...arrays import Bools, Days, Ints
+from ...arrays import Bools, Days, Floats, Ints
 from ...market import Market
 from ...models.hw2f import LONG, SHORT
 from ...models.lmm.parameters import Lmm
@@ -26,6 +27,13 @@ OWN, COUPONS, COLUMN = 4.0, 1.0, 0.001
 The last decide how much of each co-terminal's variance lies in which forward, as a mean reversion does. A closer
 fit to them would make the vegas of neighbouring swaptions swing against each other."""
 _YEAR = 365.25
+
+
+class Named(NamedTuple):
+    name: str
+    panel: Panel
+    correlation: Floats
+    """[rate]: of the longer rate of a spread with the shorter, where the trade states it."""
 
 
 def discount_curve(trades: Options) -> str:
@@ -68,35 +76,32 @@ def calibrate(trades: Options, model: Lmm, market: Market, wanted: Bools, in_ful
     return stored(fits, reports).assign_attrs(failures=failures, warnings=warnings)
 
 
-Named = tuple[str, Panel, np.ndarray]
-"""With the correlation that each row's trade states, for the longer rates of spreads."""
+def _rows(panels: list[Named], trade: int, as_of: int) -> Iterator[tuple[Named, Ints]]:
+    """The column adds nothing beside a single option or those in coupons, nor where a co-terminal is as short."""
+    live = [
+        (each, np.flatnonzero((each.panel.basket.instruments.trade == trade) & (each.panel.day > as_of)))
+        for each in panels
+    ]
+    long = np.empty(0, dtype=np.int64)
+    has_coupons = any(len(rows) for each, rows in live if each.name not in ("diagonal", "column"))
+    for each, rows in live:
+        if each.name == "diagonal" and len(rows) > 1 and not has_coupons:
+            long = each.panel.day[rows][each.panel.basket.instruments.months[rows] > 14]
+        if len(kept := rows[np.isin(each.panel.day[rows], long)] if each.name == "column" else rows):
+            yield each, kept
 
 
 def _calibrator(panels: list[Named], trade: int, model: Lmm, market: Market, curve: str, last: int) -> Calibrator:
-    live = [
-        (name, panel, rows, stated[rows])
-        for name, panel, stated in panels
-        if len(rows := np.flatnonzero((panel.basket.instruments.trade == trade) & (panel.day > market.as_of)))
-    ]
-    # The column adds nothing beside a single option or those in coupons, nor where a co-terminal is as short.
-    diagonal = [
-        (panel.day[rows], panel.basket.instruments.months[rows]) for name, panel, rows, _ in live if name == "diagonal"
-    ]
-    wants_column = diagonal and len(diagonal[0][0]) > 1 and all(name != "coupons" for name, *_ in live)
-    long = diagonal[0][0][diagonal[0][1] > 14] if wants_column else []
-    live = [
-        (name, panel, rows[np.isin(panel.day[rows], long)] if name == "column" else rows, stated)
-        for name, panel, rows, stated in live
-    ]
+    live = list(_rows(panels, trade, market.as_of))
     picks, pairs = list[tuple[Panel, Ints]](), dict[str, list[Ints]]()
-    for name, panel, rows, _ in (each for each in live if len(each[2])):
-        pairs.setdefault(name, []).append(sum(len(each) for _, each in picks) + np.arange(len(rows)))
-        picks.append((panel, rows))
+    for own, rows in live:
+        pairs.setdefault(own.name, []).append(sum(len(each) for _, each in picks) + np.arange(len(rows)))
+        picks.append((own.panel, rows))
     selected, spreads = Selected(market.as_of, tuple(picks)), SpreadRows()
     if LONG in pairs:
         # Each coupon has one row among the longer rates and one among the shorter, so their dates pair them.
         first, second = (np.concatenate(pairs[name]) for name in (LONG, SHORT))
-        correlation = np.concatenate([stated for name, *_, stated in live if name == LONG])
+        correlation = np.concatenate([each.correlation[rows] for each, rows in live if each.name == LONG])
         together = np.isfinite(correlation) & (selected.day[first] == selected.day[second])
         none, ones = np.full(together.sum(), np.nan), np.ones(together.sum())
         stated = Spreads(first[together], second[together], none, 0 * ones, none, none, COUPONS * ones)
@@ -124,7 +129,7 @@ def _panels(trades: Options, market: Market, wanted: Bools) -> Iterator[Named]:
         name: str, levels: Levels, offset: np.ndarray, weight: float, stated: np.ndarray | float = np.nan
     ) -> Named:
         own = Panel.of(levels, market, [offset], weight, skews=name != "column")
-        return name, own, np.full(len(offset), stated)
+        return Named(name, own, np.full(len(offset), stated))
 
     if isinstance(trades, Callables):
         for name, weight in (("diagonal", OWN), ("column", COLUMN)):
