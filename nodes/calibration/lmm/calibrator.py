@@ -67,7 +67,7 @@ class Calibrator:
         return self.market.get(Curve, self.curve).discount(np.append(self.grid, self.selected.day))
 
     def _numbers(self, scenario: int) -> list[Floats]:
-        return [self._discounts[:, scenario], *self.selected.numbers(scenario)]
+        return [self._discounts[:, scenario], *(self.selected.numbers(scenario) if self.selected.picks else ())]
 
     def _family(self, scenario: int, problem: Problem | None) -> Family:
         discount, structure = self._discounts[: len(self.grid), scenario], self.structure
@@ -109,7 +109,7 @@ class Calibrator:
         if len(self.selected):
             return self.fitter(scenario).fit(near)
         family = self._family(scenario, None)
-        return Fit(family.dynamics(np.zeros(family.size), family.first_shares), [], True)
+        return Fit(family.dynamics(np.zeros(family.size), family.first_shares), [])
 
     def report(self, fit: Fit, scenario: int = 0) -> tuple[Columns, list[str]]:
         """The rows of `calibration.csv`, and what is doubtful about the fit."""

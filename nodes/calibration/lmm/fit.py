@@ -8,6 +8,7 @@ the market: the regularisation leaves no direction free.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -19,25 +20,37 @@ from ...models.lmm.rates import Laws, Sensitivities
 from ...volatility.formulas import implied_bachelier
 from .problem import Problem
 from .shifts import fitted_shares, market_skews
-from .vols import Family
+from .vols import EXTRAS, Family
 
 ERROR = 2e-3
 """The relative error expected in the vol of an instrument of weight one. From twice that on, an error counts by its
 size and no longer by its square, so that a bad quote cannot drag its neighbours along."""
 DEAR = 0.02
 """For a time value above this share of the notional, it is the error in price that stays the same."""
+SHAPE_ERROR = 0.03
+"""What is expected of abcd before its scalings."""
 TOLERANCE = 1e-7
-ROUNDS = 150
-_LONGEST_STEP, _MEMORY = 0.7, 6
+ROUNDS = 300
+_LONGEST_STEP, _MEMORY, _PATIENCE = 0.5, 12, 6
+_FIRST_DAMPING, _MOST_DAMPING, _STIFFER = 0.1, 100.0, 25.0
+"""The last is for abcd and the correlation, whose priors are loose and whose effects are far from linear."""
 _COTERMINAL_WEIGHT = 25.0
+
+
+class Stage(NamedTuple):
+    point: Floats
+    """Where it ended: the free parameters, and then the logarithms of the shares."""
+    damping: float
 
 
 @dataclass(frozen=True)
 class Fit:
     dynamics: Dynamics
-    stages: list[Floats]
-    """Where each stage ended: the free parameters, and then the logarithms of the shares."""
-    settled: bool
+    stages: list[Stage]
+
+    @property
+    def settled(self) -> bool:
+        return not any(np.isnan(stage.damping) for stage in self.stages)
 
 
 @dataclass(frozen=True)
@@ -47,20 +60,22 @@ class Fitter:
 
     def fit(self, near: Fit | None = None) -> Fit:
         """The fit of a nearby market saves rounds, and changes the result by no more than the tolerance."""
-        family, stages, settled = self.family, [], True
+        family, stages, priors = self.family, [], self.family.priors()
         point = np.append(np.zeros(family.size), np.log(family.first_shares))
-        for stage, prior in enumerate(family.priors()):
-            free, centre = np.flatnonzero(np.diag(prior)), point[: family.size]
+        if not (near and near.settled):
+            first = self.dynamics(point)
+            point[family.size :] = np.log(self.shares(first, self.problem.rates.laws(first)))
+        for stage, prior in enumerate(priors):
+            free, damping = np.flatnonzero(np.diag(prior)), _FIRST_DAMPING * prior[:EXTRAS].any()
             if near and near.settled:
-                point = np.append(
-                    centre, near.stages[stage][family.size :] if self._fits_shifts else point[len(centre) :]
-                )
-                point[free] = near.stages[stage][free]
-            point, converged = _fixed_point(_Round(self, free, centre[free], prior[np.ix_(free, free)]), point)
-            stages.append(point)
-            settled &= converged
+                moving = np.append(free, np.arange(family.size, len(point) * self._fits_shifts))
+                point, damping = point.copy(), near.stages[stage].damping
+                point[moving] = near.stages[stage].point[moving]
+            errors = self.errors if stage == len(priors) - 1 else np.hypot(self.errors, SHAPE_ERROR)
+            point, damping = _fixed_point(_Round(self, free, prior[np.ix_(free, free)], errors), point, damping)
+            stages.append(Stage(point, damping))
         dynamics = self.dynamics(point)
-        return Fit(self._exact(dynamics) if family.structure.coterminals else dynamics, stages, settled)
+        return Fit(self._exact(dynamics) if family.structure.coterminals else dynamics, stages)
 
     def dynamics(self, point: Floats) -> Dynamics:
         return self.family.dynamics(point[: self.family.size], np.exp(np.minimum(point[self.family.size :], 0.0)))
@@ -155,47 +170,47 @@ def spread_deviations(problem: Problem, dynamics: Dynamics, laws: Laws) -> tuple
 class _Round:
     fitter: Fitter
     free: Ints
-    centre: Floats
     prior: Floats
+    errors: Floats
 
-    def __call__(self, point: Floats) -> Floats:
-        """The step is solved for among the instruments, which needs no inverse of the prior."""
-        fitter, size = self.fitter, self.fitter.family.size
+    def __call__(self, point: Floats, damping: float) -> Floats:
+        """The step is solved for among the instruments, which needs no inverse of the prior.
+
+        Levenberg's `damping` holds back what the instruments do not decide, and moves no fixed point.
+        """
+        fitter, size, own = self.fitter, self.fitter.family.size, point[self.free]
         dynamics = fitter.dynamics(point)
         laws = fitter.problem.rates.laws(dynamics)
         misses, slopes = fitter.misses(dynamics, laws), fitter.slopes(point[:size], dynamics)[:, self.free]
-        reach = slopes @ self.prior
-        system = reach @ slopes.T + np.diag(fitter.errors * np.hypot(fitter.errors, misses / 2))
+        kept = 1 / (1 + damping * np.where(self.free < EXTRAS, _STIFFER, 1.0))
+        reach = slopes @ self.prior * kept
+        system = reach @ slopes.T + np.diag(self.errors * np.hypot(self.errors, misses / 2))
         following = np.append(point[:size], np.log(fitter.shares(dynamics, laws)))
-        wanted = misses + slopes @ (point[self.free] - self.centre)
-        following[self.free] = self.centre + cho_solve(cho_factor(system), wanted) @ reach
+        following[size:] += (point[size:] - following[size:]) * damping / (1 + damping)
+        following[self.free] = (1 - kept) * own + cho_solve(cho_factor(system), misses + slopes @ (kept * own)) @ reach
         return following
 
 
-def _fixed_point(function: Callable[[Floats], Floats], point: Floats) -> tuple[Floats, bool]:
-    """Anderson's method, begun afresh with shorter steps whenever it leads away. Failing all, the best point seen."""
+def _fixed_point(function: Callable[[Floats, float], Floats], point: Floats, damping: float) -> tuple[Floats, float]:
+    """Anderson's method, begun afresh with more damping whenever it stalls. Failing all, that comes back as NaN."""
     points: list[Floats] = []
     steps: list[Floats] = []
-    best, least, damping = point, np.inf, 1.0
+    best, least, stalled = point, np.inf, 0
     for _ in range(ROUNDS):
         try:
-            step = function(point) - point
+            step = function(point, damping) - point
         except (ValueError, np.linalg.LinAlgError):
             step = np.full(len(point), np.nan)
         size = float(np.abs(step).max())
-        if size < TOLERANCE:
-            return point + step, True
-        if np.isnan(size):
-            point, points, steps, damping = best, [], [], damping / 2
+        if size * (1 + damping) < TOLERANCE:
+            return point + step, damping
+        best, least, stalled = (point, size, 0) if size < 0.95 * least else (best, least, stalled + 1)
+        if np.isnan(size) or stalled > _PATIENCE:
+            point, points, steps, least, damping = best, [], [], np.inf, min(4 * damping + 0.5, _MOST_DAMPING)
             continue
-        if size < least:
-            best, least = point, size
-        if steps and size > 2 * np.abs(steps[-1]).max():
-            points, steps, damping = [], [], max(0.7 * damping, 0.2)
         points, steps = [*points[-_MEMORY:], point], [*steps[-_MEMORY:], step]
-        move = damping * step
-        if len(points) > 1 and size < 0.2:
+        if len(points) > 1 and size < 0.1:
             changes, moves = np.diff(steps, axis=0).T, np.diff(points, axis=0).T
-            move = move - (moves + damping * changes) @ np.linalg.lstsq(changes, step, rcond=1e-8)[0]
-        point = point + move * min(1.0, _LONGEST_STEP / np.abs(move).max())
-    return best, False
+            step = step - (moves + changes) @ np.linalg.lstsq(changes, step, rcond=1e-8)[0]
+        point = point + step * min(1.0, _LONGEST_STEP / np.abs(step).max())
+    return best, np.nan

@@ -60,7 +60,7 @@ def fit_report(fitter: Fitter, fit: Fit, labels: list[str], discount: Floats) ->
 
 
 def _parameters(fitter: Fitter, fit: Fit) -> dict[str, float]:
-    family, free = fitter.family, fit.stages[-1]
+    family, free = fitter.family, fit.stages[-1].point
     shape = dict(zip("abcd", family.abcd(free[ABCD]).tolist(), strict=True))
     correlation = family.structure.correlation.values(free[CORRELATION])
     return (shape if family.structure.volatility == "abcd" else {}) | (correlation if family.fits_correlation else {})

@@ -34,7 +34,6 @@ class SharedFits:
 
     fits: Fits
     """Its places are scenarios."""
-    last_expiry: int
     last_day: int
     warning: str
 
@@ -106,18 +105,19 @@ class SharedCalibration:
 
     def open(self, cube: xr.Dataset, states: Ints, read: Bools) -> SharedFits:
         fits = Fits.of(cube)
-        last_expiry = max(int(group.instruments.date.max()) for group in self._groups)
         own = replace(fits, fit=np.where(read.all(), fits.fit[states], -1))
-        return SharedFits(own, last_expiry, int(self._grid[-1]), cube.attrs["warning"])
+        return SharedFits(own, int(self._grid[-1]), cube.attrs["warning"])
 
     def calibrator(self, market: Market) -> Calibrator:
-        picks = []
+        """Instruments with one strike bear on the shifts only if the basket has none with several."""
+        picks, has_smiles = [], any(len(each.quoted.strikes + each.quoted.offsets) > 1 for each in self._groups)
         for group in self._groups:
             basket = Basket.of(group.instruments, self.index, self.discount, Past(self.as_of, {}), group.caplets)
             levels, quoted = Levels.of(basket, market), group.quoted
             offsets = [strike - levels.forward for strike in quoted.strikes]
             offsets += [offset + 0 * levels.forward for offset in quoted.offsets or (0.0,) * (not offsets)]
-            picks.append((Panel.of(levels, market, offsets, quoted.weight), np.arange(len(basket.time))))
+            panel = Panel.of(levels, market, offsets, quoted.weight, skews=len(offsets) > 1 or not has_smiles)
+            picks.append((panel, np.arange(len(basket.time))))
         selected = Selected(self.as_of, tuple(picks))
         return Calibrator(self.structure, market, self.discount, self._months, self._grid, selected, self._spreads)
 

@@ -1,21 +1,22 @@
 """The decoupled calibration of shifts (DLIB 3.3): from each smile to a skew, and from the skews to the forwards.
 
-It is linear, and reads the vols only through the weights of the forwards in each rate, so it moves smoothly with them.
+The second step is linear least squares, with no forward's skew below that of the Gaussian model. It reads the vols only
+through the weights of the forwards in each rate, so it moves smoothly with them.
 """
 
 import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.optimize import nnls
 
 from ...arrays import Floats
 from ...models.lmm.dynamics import Timeline
 from ...models.lmm.rates import Laws
 from .problem import Problem
 
-ERROR = 0.3
+ERROR = 1.0
 """The error expected in the skew, 1 / (rate + shift), of a rate of weight one and of average time value."""
 ROUGHNESS = 8.0
 """The change expected in the forwards' skew while the logarithm of one plus their maturity rises by one."""
-ROUNDING = 0.25
-"""The width over which the least skew, that of the Gaussian model, is approached."""
 STEEPEST = 400.0
 
 
@@ -41,12 +42,16 @@ def fitted_shares(problem: Problem, skews: Floats, laws: Laws) -> Floats:
     timeline = problem.rates.timeline
     size = problem.rates.annuity.sum(axis=1) * problem.deviation.mean(axis=1)
     precision = problem.for_skew.any(axis=1) * problem.weight * size**2 / np.mean(size**2) / ERROR**2
-    design, prior = laws.pull / timeline.lengths, _prior(timeline)
-    normal = prior @ (design.T * precision)
-    excess = np.linalg.solve(normal @ design + np.eye(len(prior)), normal @ (skews - laws.gaussian_skew))
-    return np.asarray(1 / (1 + np.minimum(ROUNDING * np.logaddexp(0, excess / ROUNDING), STEEPEST) / timeline.lengths))
+    design = laws.pull / timeline.lengths
+    normal = _roughness(timeline) + (design.T * precision) @ design
+    root = np.linalg.cholesky(normal)
+    wanted = solve_triangular(root, (design.T * precision) @ (skews - laws.gaussian_skew), lower=True)
+    excess = nnls(root.T, wanted, maxiter=50 * len(root))[0]
+    return np.asarray(1 / (1 + np.minimum(excess, STEEPEST) / timeline.lengths))
 
 
-def _prior(timeline: Timeline) -> Floats:
-    place = np.log1p(timeline.grid[:-1])
-    return np.asarray(STEEPEST**2 + ROUGHNESS**2 * np.minimum.outer(place, place))
+def _roughness(timeline: Timeline) -> Floats:
+    """The penalty on the differences of neighbouring forwards, and a faint one on their level."""
+    count = timeline.forwards
+    changes = np.diff(np.eye(count), axis=0) / (ROUGHNESS * np.sqrt(np.diff(np.log1p(timeline.grid[:-1]))))[:, None]
+    return np.asarray(changes.T @ changes + np.eye(count) / (count * STEEPEST**2))

@@ -78,11 +78,14 @@ Correlation: TypeAlias = Rebonato | SchoenmakersCoffey | Observed
 def loadings(form: Correlation, free: Floats, period: float, forwards: int, factors: int) -> tuple[Floats, Floats]:
     """[periods ahead, factor], and their derivatives [parameter, periods ahead, factor].
 
-    They are the leading principal components, with each row scaled back to length one (DLIB 3.3).
+    They are the leading principal components, with each row scaled back to length one (DLIB 3.3). A forward counts by
+    one over one plus its years ahead, since the long end would otherwise take up all the factors.
     """
     count = round(WINDOW / period)
-    matrix, slopes = form.matrix(period * (np.arange(count) + 0.5), free)
-    values, vectors = np.linalg.eigh(matrix)
+    ahead = period * (np.arange(count) + 0.5)
+    matrix, slopes = form.matrix(ahead, free)
+    weight = 1 / np.sqrt(np.outer(1 + ahead, 1 + ahead))
+    values, vectors = np.linalg.eigh(weight * matrix)
     values, vectors = values[::-1], vectors[:, ::-1] * np.where(vectors[0, ::-1] < 0, -1.0, 1.0)
     kept = min(factors, int(np.count_nonzero(values > 1e-10)))
     # How each kept component turns towards each other one. Turns among the kept change no correlation.
@@ -90,7 +93,7 @@ def loadings(form: Correlation, free: Floats, period: float, forwards: int, fact
     turn[kept:] = values[:kept] / np.maximum(values[:kept] - values[kept:, None], 1e-10)
     raw, moved = np.zeros((count, factors)), np.zeros((2, count, factors))
     raw[:, :kept] = vectors[:, :kept] * np.sqrt(values[:kept])
-    moved[:, :, :kept] = vectors @ (turn * (vectors.T @ (slopes @ vectors[:, :kept]))) / np.sqrt(values[:kept])
+    moved[:, :, :kept] = vectors @ (turn * (vectors.T @ (weight * slopes @ vectors[:, :kept]))) / np.sqrt(values[:kept])
     length = np.linalg.norm(raw, axis=1, keepdims=True)
     unit, rows = raw / length, np.minimum(np.arange(forwards), count - 1)
     return unit[rows], ((moved - unit * (unit * moved).sum(axis=2, keepdims=True)) / length)[:, rows]
