@@ -114,7 +114,7 @@ DLIB_SMILES = {
 DLIB_STRIKES = (1.29, 1.17, 0.92, 0.67, 0.50, 0.37, 0.31, 0.26, 0.18, 0.06)
 DLIB_PREMIUMS = (46.1, 59.1, 69.0, 73.9, 78.1, 85.3, 91.2, 95.5, 99.8, 106.9)
 STAND_IN = {1: 1.20, 2: 1.10, 3: 1.19, 4: 1.37, 5: 1.57, 7: 1.94, 10: 2.29, 12: 2.46, 15: 2.60, 20: 2.62, 30: 2.48}
-"""Swap rates in percent, made up for the curve that the paper does not print, so that its strikes are near the money."""
+"""Swap rates in percent, made up for the curve that the paper does not print. They put its strikes near the money."""
 
 
 def dlib_job(**model):

@@ -66,7 +66,7 @@ class Fitter:
             first = self.dynamics(point)
             point[family.size :] = np.log(self.shares(first, self.problem.rates.laws(first)))
         for stage, prior in enumerate(priors):
-            free, damping = np.flatnonzero(np.diag(prior)), _FIRST_DAMPING * prior[:EXTRAS].any()
+            free, damping = np.flatnonzero(np.diag(prior)), _FIRST_DAMPING * bool(prior[:EXTRAS].any())
             if near and near.settled:
                 moving = np.append(free, np.arange(family.size, len(point) * self._fits_shifts))
                 point, damping = point.copy(), near.stages[stage].damping
