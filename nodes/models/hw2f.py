@@ -81,6 +81,11 @@ class Hw2f(Model):
     def reads_vols(self) -> bool:
         return not self.sigmas
 
+    @property
+    def selects(self) -> bool:
+        """Whether a plain swaption is calibrated to more than its own co-terminals."""
+        return self.selection != TwoFactorSelection()
+
     def factors(self, changes: Floats, sigma: Floats) -> Factors:
         """With `sigma[piece, 2]`."""
         correlation = np.array([[1.0, self.correlation], [self.correlation, 1.0]])

@@ -19,6 +19,7 @@ from .callables.payoffs import Payoffs, is_linear, linear_flows, observation_day
 from .callables.terms import BondTerms
 from .flows import Flows
 from .options.coupons import NO_RATE, Coupons, Formulas
+from .options.payoffs import Payoff, PayoffCoupons
 from .options.rates import IndexRates, SwapRates
 from .options.swaptions import Exercises, Swaptions
 from .path_dependent.chains import Chains, Links
@@ -157,6 +158,8 @@ class Claims:
     those of owner n + j."""
     contingent: Contingent
     links: Links | None = None
+    payoff: Payoff | None = None
+    """What a coupon whose floor is NaN pays, as a function of its formula."""
     notes: Notes = Notes()  # noqa: RUF009 (frozen)
 
     @classmethod
@@ -168,7 +171,7 @@ class Claims:
         options = _without_rights(options, count) if isinstance(options, Coupons) else options
         coupons, trade = options.coupons, options.coupons.formulas.trade
         linked, after = (chains.linked, chains.after) if chains else (trade < 0, 0 * trade)
-        linear = is_linear(coupons) & ~linked & (after == 0)
+        linear = is_linear(coupons) & ~linked & (after == 0) & ~np.isnan(coupons.formulas.floor)
         kept, gained = (np.flatnonzero(linear & (weight != 0)) for weight in (options.held, options.gain))
         owner = options.exercise[gained] + len(options.exercises.trade) * options.only[gained]
         quantos = range(count if coupons.fx_pair else 0)
@@ -180,6 +183,7 @@ class Claims:
             BondTerms.of(list(linear_flows(coupons, gained, owner, options.gain[gained]))),
             Contingent.of(options, as_of, ~linear, linked, after),
             chains.links if chains else None,
+            coupons.payoff if isinstance(coupons, PayoffCoupons) else None,
             Notes(dict.fromkeys(quantos, "this model has no FX rate, so it values no quanto")),
         )
 

@@ -14,6 +14,7 @@ from ...models.model import MONTE_CARLO, Sampling
 from ...products.callables.form import Callables
 from ...products.claims import Claims
 from ...products.options.coupons import Coupons
+from ...products.options.payoffs import PayoffCoupons
 from ...products.options.swaptions import Swaptions
 from ...products.path_dependent.chains import Chains
 from ...products.trades import Notes
@@ -265,8 +266,8 @@ def simulated(
     With `usual`, they also serve a model that names no engine. Those of path-dependent products always do.
     """
     engines: dict[Route, Engine] = {}
-    for kind in (*kinds, *[Chains] * (Callables in kinds)):
-        method = MonteCarlo(simulator, trains=kind is not Coupons)
+    for kind in (*kinds, *[Chains] * (Callables in kinds), *[PayoffCoupons] * (Coupons in kinds)):
+        method = MonteCarlo(simulator, trains=not issubclass(kind, Coupons))
         engines[kind, model, MONTE_CARLO] = Engine(
             method.value, 32, 2, method.calibrate, holds=True, simulates=True, stages=method
         )

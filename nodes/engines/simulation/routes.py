@@ -9,8 +9,10 @@ from ...calibration.hw2f import Fit, calibrate
 from ...models.factors import Factors
 from ...models.hw2f import Hw2f
 from ...models.lgm import Lgm
+from ...models.model import MONTE_CARLO
 from ...models.tailored import TailoredLgm
 from ...products.callables.form import Callables
+from ...products.options.payoffs import PayoffCoupons
 from ...products.options.swaptions import Swaptions
 from ...products.trades import Notes
 from ..callables.one_factor import calibration_of, notes_of, reported
@@ -67,3 +69,4 @@ TAILORED = Simulator(
 HW2F = Simulator(calibrate_hw2f, _open_hw2f, partial(gaussian_paths, 2))
 LGM = Simulator(_calibrate_lgm, _open_lgm, partial(gaussian_paths, 1), one_factor=True)
 ROUTES = simulated(Hw2f, HW2F) | simulated(Lgm, LGM) | simulated(TailoredLgm, TAILORED, (Swaptions, Callables))
+ROUTES[PayoffCoupons, Hw2f] = ROUTES[PayoffCoupons, Hw2f, MONTE_CARLO]

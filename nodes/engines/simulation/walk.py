@@ -196,6 +196,11 @@ class Script:
                 memory.blur = np.where(memory.last == rate, width * own.accrual[i], memory.blur)
                 memory.alive.append(np.minimum(memory.alive[-1], links.alive(trade, memory.accrued, memory.blur)))
             return np.asarray(paid / own.accrual[i])
+        if (payoff := self.claims.payoff) and np.isnan(own.floor[i]):
+            piece = np.searchsorted(payoff.rates[1:-1], rate)
+            return np.asarray(
+                np.take(payoff.coupons, piece) + payoff.slopes[piece] * (rate - np.take(payoff.rates, piece))
+            )
         rate = np.clip(rate, own.floor[i], own.cap[i])
         if numbers[2] != NO_RATE:
             depth = np.minimum(observed - less - own.low[i], own.high[i] - observed + less)

@@ -109,7 +109,7 @@ def with_tailoring(product: Product, schedule: Callable[[Trades, int], Exercises
     """A swaption that resolves to `Callables` where its model or a quoted value asks for more than `Swaptions` give."""
 
     def deals(trades: Trades) -> Deals | None:
-        if not (hasattr(trades.model, "selection") or trades.options):
+        if not (getattr(trades.model, "selects", hasattr(trades.model, "selection")) or trades.options):
             return None
         exercises = schedule(trades, EARLIEST - 1000)
         return swap_deals(trades, exercises.trade, exercises.date, exercises.start)
