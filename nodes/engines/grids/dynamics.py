@@ -16,6 +16,8 @@ from ...jit import kernel
 from ...models.cheyette import LocalVol, vol_multiple
 from .schemes import CROSS, DIFFUSION_X, DIFFUSION_Y, DRIFT_X, DRIFT_Y, WORK_ROWS, step
 
+AXIS_X, AXIS_Y, VARIANCE_AXIS = 2, 3, 4
+"""Places in a frame."""
 HEAD_START = 0.25
 _THINNEST = 0.01
 """Each of two factors has at least this share of the head start, in case it begins to move only later."""
@@ -55,14 +57,14 @@ class Dynamics(Protocol):
         """Whether the second axis is the variance that a local vol has built up."""
 
     @property
-    def is_certain(self) -> list[bool]:
-        """[date]: whether the state is still today's."""
+    def frames(self) -> Floats:
+        """[date, factor, 5]: the factor's covariances, then what a unit on each axis adds to it, and to its variance.
+
+        All are zero while the state is still today's.
+        """
 
     def steps(self, times: Timetable) -> Floats:
         """[step, 5]: theta, then what `advance` makes the coefficients from."""
-
-    def exponents(self, date: int, h: Floats) -> Floats:
-        """[3, term]: a deflated bond of loadings `h[term, factor]` is today's times exp(-[0] - [1] x - [2] y)."""
 
 
 def _padded(variance: Floats) -> Floats:
@@ -88,21 +90,22 @@ class Gaussian:
 
     def __init__(self, covariance: Floats, leading: Floats) -> None:
         """`covariance` is [date, factor, factor], and `leading` holds that bond's loadings: [date, factor]."""
-        self.covariance, self.factors = covariance, covariance.shape[1]
-        self.is_certain: list[bool] = [not each.any() for each in covariance]
+        self.factors, moves = covariance.shape[1], covariance.any(axis=(1, 2))
         padded = np.zeros((len(covariance) + 1, 2, 2))
         padded[:, : self.factors, : self.factors] = _padded(covariance)
         self._leading = np.zeros((len(padded), 2))
         self._leading[:, : self.factors] = np.abs(np.concatenate([leading[:1], leading]))
         if self.factors == 2:
-            bond = self._leading[np.argmin(self.is_certain) + 1]
+            bond = self._leading[np.argmax(moves) + 1]
             padded += np.diag(_THINNEST * (bond**2 * padded[0].diagonal()).sum() / bond**2)
         self._padded = padded * (1 + 1e-10 * np.eye(2)) + _TINY * np.eye(2)
         first, slope, rest = _regression(self._padded[1:])
         angle, one, other = _angle(self._leading[1:], first, slope, rest), np.sqrt(first), np.sqrt(rest)
         cos, sin = np.cos(angle), np.sin(angle)
         axes = [[one * cos, -one * sin], [slope * one * cos + other * sin, other * cos - slope * one * sin]]
-        self._axes = np.where(np.array(self.is_certain)[:, None, None], 0.0, np.array(axes).transpose(2, 0, 1)).copy()
+        self.frames: Floats = np.zeros((len(covariance), 2, 5))
+        self.frames[:, : self.factors, : self.factors] = covariance
+        self.frames[:, :, AXIS_X : AXIS_Y + 1] = (np.array(axes) * moves).transpose(2, 0, 1)
 
     def steps(self, times: Timetable) -> Floats:
         """The covariance moves on a straight line between dates. Cholesky's axes give the terms, which then turn."""
@@ -119,9 +122,6 @@ class Gaussian:
         gap, cross = gap * cos + xy * sin, xy * cos - gap * sin
         return np.column_stack([times.theta, mean + gap, mean - gap, cross, xy / 2 + end - start])
 
-    def exponents(self, date: int, h: Floats) -> Floats:
-        return _gaussian_exponents(h, self.covariance[date], self._axes[date])
-
 
 def _regression(covariance: Floats) -> tuple[Floats, Floats, Floats]:
     """The first factor's variance, the slope of the second on it, and the variance that is left."""
@@ -135,18 +135,6 @@ def _angle(leading: Floats, first: Floats, slope: Floats, rest: Floats) -> Float
     return np.asarray(np.arctan2(leading[..., 1] * np.sqrt(rest), along))
 
 
-@kernel
-def _gaussian_exponents(h: Floats, covariance: Floats, axes: Floats) -> Floats:
-    exponents = np.zeros((3, len(h)))
-    for term in range(len(h)):
-        for i in range(h.shape[1]):
-            exponents[1, term] += h[term, i] * axes[i, 0]
-            exponents[2, term] += h[term, i] * axes[i, 1]
-            for j in range(h.shape[1]):
-                exponents[0, term] += 0.5 * h[term, i] * covariance[i, j] * h[term, j]
-    return exponents
-
-
 class QuasiGaussian:
     """Cheyette's model. The second axis is the excess of Z over its value without skew, as a share of that."""
 
@@ -154,8 +142,10 @@ class QuasiGaussian:
 
     def __init__(self, vol: LocalVol) -> None:
         self.vol = vol
-        self.is_certain: list[bool] = (vol.variance == 0).tolist()
         self._padded = _padded(vol.variance) + _TINY
+        scale = self._padded[1:] * (vol.variance != 0)
+        self.frames: Floats = np.zeros((len(scale), 2, 5))
+        self.frames[:, 0, [0, AXIS_X, VARIANCE_AXIS]] = np.column_stack([vol.variance, np.sqrt(scale), scale])
 
     def steps(self, times: Timetable) -> Floats:
         interval, (start, end) = times.interval, times.shares
@@ -166,20 +156,6 @@ class QuasiGaussian:
         by_x = self.vol.skew[interval] * slope
         constant, by_y = by_x * h * (padded - self._padded[0]), by_x * h * padded
         return np.column_stack([times.theta, growth * (end - start), constant, by_x * np.sqrt(padded), by_y])
-
-    def exponents(self, date: int, h: Floats) -> Floats:
-        padded = 0.0 if self.is_certain[date] else self._padded[date + 1]
-        return _local_exponents(h, self.vol.variance[date], padded)
-
-
-@kernel
-def _local_exponents(h: Floats, variance: float, padded: float) -> Floats:
-    exponents = np.empty((3, len(h)))
-    for term in range(len(h)):
-        half_square = 0.5 * h[term, 0] * h[term, 0]
-        exponents[0, term], exponents[2, term] = half_square * variance, half_square * padded
-        exponents[1, term] = h[term, 0] * np.sqrt(padded)
-    return exponents
 
 
 @kernel

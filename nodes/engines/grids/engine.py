@@ -119,8 +119,9 @@ class _Block:
             grids, found = resolutions(pde, reversions, time, horizon, dynamics.is_local), np.zeros((2, 3))
             for own, grid in zip(found, grids, strict=True):
                 lattice = Lattice(dynamics, grid)
-                own[:2], decisions = induction.roll_back(lattice, h, value)
+                own[:2] = induction.value(lattice, h, value)
                 if request.in_full and pde.densities:
+                    decisions = induction.roll_back(lattice, h, value)[1]
                     own[2] = exercise_probability(lattice, decisions, -centre, 1e-8 * notional)
             (option, held, probability), gap = extrapolated(pde, *found), found[0] - found[1]
             position = self.claims.position[trade]

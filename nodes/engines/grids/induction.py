@@ -1,17 +1,17 @@
 """One trade on a lattice: backward for its value, and forward for the probability of its exercise."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from ...arrays import Days, Floats, Ints, ragged
+from ...arrays import Days, Floats, Ints, offsets, ragged
 from ...products.callables.terms import BondTerms
 from ...products.claims import Claims, Today
 from ...products.options.coupons import NO_RATE
 from .lattice import Lattice
+from .sweeps import bermudan
 
 _OPTION, _HELD, _LATER = "option", "held", "later"
 _Account: TypeAlias = str | tuple[int, bool]
@@ -57,10 +57,10 @@ class Induction:
         self.dates: Days = np.union1d(claims.exercises.date[own], contingent.date[self._paid])
 
         self._gains, owner = _terms_of(claims.first_gain, np.append(own, own + len(claims.exercises.date)))
-        self._exercises: dict[int, list[tuple[int, Ints]]] = defaultdict(list)
-        for j, date in enumerate(np.searchsorted(self.dates, claims.exercises.date[own]).tolist()):
-            brought = (owner >= j) & (owner < len(own)) | (owner == j + len(own))
-            self._exercises[date].insert(0, (int(own[j]), np.flatnonzero(brought)))
+        each = np.arange(len(own))[:, None]
+        exercise, self._brought = np.nonzero((owner >= each) & (owner < len(own)) | (owner == each + len(own)))
+        self._first_brought, self._exercises = offsets(exercise, len(own)), own
+        self._exercise_dates = np.searchsorted(self.dates, claims.exercises.date[own])
 
         self._fixings: dict[int, _Fixing] = {}
         read, count, to_come = [own[:0]], len(self._gains) + len(self._paid), contingent.readings.to_come
@@ -87,6 +87,13 @@ class Induction:
         parts = (today.gains, self._gains), (today.paid, self._paid), (today.readings, self._read)
         return np.concatenate([table[rows, scenario] for table, rows in parts])
 
+    def value(self, lattice: Lattice, h: Floats, value: Floats) -> Floats:
+        """The first result of `roll_back`. A trade of linear coupons takes one call of a kernel."""
+        if self._fixings:
+            return self.roll_back(lattice, h, value)[0]
+        terms = h[self._brought], value[self._brought], self._first_brought
+        return np.array([bermudan(lattice.backward, *terms, self._exercise_dates), 0.0])
+
     def roll_back(self, lattice: Lattice, h: Floats, value: Floats) -> tuple[Floats, list[Decision]]:
         """Today's value of the option and of the contingent coupons that are held; and each exercise, the last first.
 
@@ -99,7 +106,8 @@ class Induction:
                 sums = lattice.bonds(date, h[fixing.terms], fixing.member * value[fixing.terms])
                 for account, paid in self._payments(lattice, date, fixing, sums):
                     accounts[account] = accounts.get(account, nothing) + paid
-            for exercise, terms in self._exercises.get(date, ()):
+            for j in np.flatnonzero(self._exercise_dates == date)[::-1].tolist():
+                exercise, terms = int(self._exercises[j]), self._brought[slice(*self._first_brought[j : j + 2])]
                 gain, waiting = lattice.bonds(date, h[terms], value[None, terms])[0], accounts.get(_OPTION, nothing)
                 if self._fixings:
                     accounts[_LATER] = accounts.get(_LATER, nothing) + accounts.pop((exercise, False), nothing)

@@ -1,19 +1,17 @@
 """A model on a mesh, with what a product does there: value bonds, step between dates, and take the better choice."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ...arrays import Floats
-from ...jit import kernel
 from ...models.gaussian import decay_integral
 from ...models.pde import Pde
-from ..rollback import best_choice
 from .axes import Mesh, concentrated
-from .dynamics import HEAD_START, Dynamics, advance, timetable
+from .dynamics import HEAD_START, Dynamics, timetable
+from .sweeps import Packed, better, bond_sums, roll
 
 SPREAD_POINTS = 49
 """The fewest on the second axis of two factors, where a coupon reads the spread of two rates."""
@@ -96,24 +94,23 @@ class Lattice:
     def __init__(self, dynamics: Dynamics, resolution: Resolution) -> None:
         self.dynamics, self.resolution, self.mesh = dynamics, resolution, resolution.mesh
         self.dates, self.nodes = len(resolution.counts), len(resolution.mesh.origin)
+        self._is_certain = np.asarray(~dynamics.frames.any(axis=(1, 2)))
         self._square = not dynamics.is_local and resolution.pde.second_points >= SPREAD_POINTS
 
     def bonds(self, date: int, h: Floats, value: Floats) -> Floats:
         """On a date, sums of the zero bonds of loadings `h[term, factor]` that are worth `value[row, term]` today."""
-        return _bond_sums(value, self.dynamics.exponents(date, h), self.mesh.x, self.mesh.y)
+        return bond_sums(value, h, self.dynamics.frames[date], self.mesh.x, self.mesh.y)
 
     def better(self, date: int, one: Floats, other: Floats) -> Floats:
         """The maximum of two rows, with its kink corrected so that the error does not depend on where that falls."""
-        if self.dynamics.is_certain[date]:
-            return np.maximum(one, other)
-        return _better(one, other, len(self.mesh.x))
+        return better(one, other, len(self.mesh.x))
 
     def positive_part(self, date: int, excess: Floats) -> Floats:
         """As `better` than zero. A spread of two rates may have its kink across the second axis instead."""
         table = excess.reshape(len(self.mesh.y), -1)
         j, i = len(table) // 2, table.shape[1] // 2
         if j and abs(table[j + 1, i] - table[j - 1, i]) > 2 * abs(table[j, i + 1] - table[j, i - 1]) and self._square:
-            return _better(np.zeros(self.nodes), table.T.flatten(), len(table)).reshape(-1, len(table)).T.flatten()
+            return better(np.zeros(self.nodes), table.T.flatten(), len(table)).reshape(-1, len(table)).T.flatten()
         return self.better(date, np.zeros(self.nodes), excess)
 
     def indicator(self, date: int, excess: Floats, ramp: float) -> Floats:
@@ -121,57 +118,23 @@ class Lattice:
         return (self.positive_part(date, excess + ramp) - self.positive_part(date, excess - ramp)) / (2 * ramp)
 
     def roll_back(self, date: int, values: Floats) -> None:
-        """From a date to the one before, in place. Where the state is still today's, every node gets today's value."""
-        self._advance(self._backward_steps[date], values, False)
-        if date == 0 or self.dynamics.is_certain[date - 1]:
-            values[...] = (values * self.mesh.origin).sum(axis=-1, keepdims=True)
+        """From a date to the one before, in place."""
+        roll(self.backward, date, values.reshape(-1, self.nodes), False)
 
     def roll_forward(self, date: int, masses: Floats) -> None:
         """To a date from the one before, in place. Today's masses are `mesh.origin`."""
-        self._advance(self._forward_steps[date], masses, True)
-
-    def _advance(self, steps: Floats, values: Floats, forward: bool) -> None:
-        mesh = self.mesh
-        advance(values.reshape(-1, self.nodes), steps, self.dynamics.is_local, mesh.x, mesh.y, mesh.weights, forward)
+        roll(self.forward, date, masses.reshape(-1, self.nodes), True)
 
     @cached_property
-    def _backward_steps(self) -> Sequence[Floats]:
-        return self._steps(False)
+    def backward(self) -> Packed:
+        return self._packed(False)
 
     @cached_property
-    def _forward_steps(self) -> Sequence[Floats]:
-        return self._steps(True)
+    def forward(self) -> Packed:
+        return self._packed(True)
 
-    def _steps(self, forward: bool) -> Sequence[Floats]:
-        pde = self.resolution.pde
+    def _packed(self, forward: bool) -> Packed:
+        pde, dynamics, mesh = self.resolution.pde, self.dynamics, self.mesh
         times = timetable(self.resolution.counts, pde.theta, pde.rannacher_steps, forward)
-        steps, first = self.dynamics.steps(times), times.first_step.tolist()
-        return [steps[first[date] : first[date + 1]] for date in range(self.dates)]
-
-
-@kernel
-def _bond_sums(value: Floats, exponents: Floats, x: Floats, y: Floats) -> Floats:
-    sums, along = np.zeros((len(value), len(y) * len(x))), np.empty(len(x))
-    for term in range(value.shape[1]):
-        for i in range(len(x)):
-            along[i] = math.exp(-exponents[0, term] - exponents[1, term] * x[i])
-        for j in range(len(y)):
-            across = math.exp(-exponents[2, term] * y[j])
-            for row in range(len(value)):
-                weight, line = value[row, term] * across, sums[row, j * len(x) : (j + 1) * len(x)]
-                if weight != 0.0:
-                    for i in range(len(x)):
-                        line[i] += weight * along[i]
-    return sums
-
-
-@kernel
-def _better(one: Floats, other: Floats, width: int) -> Floats:
-    best, choices = np.empty(len(one)), np.empty((2, width))
-    for first in range(0, len(one), width):
-        for i in range(width):
-            choices[0, i], choices[1, i] = one[first + i], other[first + i]
-        line = best_choice(choices)
-        for i in range(width):
-            best[first + i] = line[i]
-    return best
+        model = dynamics.steps(times), times.first_step, dynamics.frames, self._is_certain, dynamics.is_local
+        return *model, mesh.x, mesh.y, mesh.weights, mesh.origin

@@ -12,6 +12,7 @@ from ...models.cheyette import LocalVol
 from ...volatility.formulas import bachelier, implied_bachelier
 from .dynamics import Gaussian, QuasiGaussian
 from .lattice import Lattice, Resolution, extrapolated
+from .sweeps import europeans
 
 PASSES = (4, 6)
 """On the coarse grid, before and after its error is measured. A fixed count keeps the result smooth in the market."""
@@ -45,6 +46,8 @@ class Basket:
             side[:, None] * (swap.at_the_money - away[:, None] * swap.annuity)
             for swap, side, away in zip(swaps, quoted.side, quoted.moneyness, strict=True)
         ]
+        self._h, self._value = np.concatenate([swap.h for swap in swaps]), np.hstack(self._payoffs)
+        self._first_term = np.cumsum([0, *(len(swap.h) for swap in swaps)])
 
     def hull_white(self, vol: LocalVol) -> LocalVol:
         """With the variances that reprice the levels without a skew: the LGM's calibration, in closed form."""
@@ -83,10 +86,4 @@ class Basket:
         lattice = Lattice(
             QuasiGaussian(vol) if is_local else Gaussian(vol.variance[:, None, None], vol.h[:, None]), grid
         )
-        masses, nothing = grid.mesh.origin.copy(), np.zeros(lattice.nodes)
-        prices = np.empty(self.quoted.moneyness.shape)
-        for date, (swap, payoffs) in enumerate(zip(self.swaps, self._payoffs, strict=True)):
-            lattice.roll_forward(date, masses)
-            for strike, value in enumerate(lattice.bonds(date, swap.h, payoffs)):
-                prices[date, strike] = (masses * lattice.better(date, nothing, value)).sum()
-        return prices
+        return europeans(lattice.forward, self._h, self._value, self._first_term)
