@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from callable_support import BP
 from option_support import EURIBOR, flat
-from support import make_job, make_quotes, pv, quietly, read_csv, trade
+from support import make_fixings, make_job, make_quotes, pv, quietly, read_csv, trade
 
 import rategraph
 
@@ -38,9 +38,10 @@ def test_the_reported_vols_reprice_each_coterminal_at_its_market_value(tmp_path,
 
 @pytest.mark.parametrize("index", [EURIBOR, "USD-SOFR"])
 def test_caps_and_floors_keep_their_market_value(index):
-    rows = [trade(type=kind, index=index, start="6M", rate=0.03) for kind in ("cap", "floor")]
-    market = pv(*rows, **flat({"flat_normal": 0.009}))
-    assert pv(*(row | {"model": "hw2f"} for row in rows), **flat({"flat_normal": 0.009})) == pytest.approx(
+    rows = [trade(type=kind, index=index, side="", start="2024-06-18", rate=0.03) for kind in ("cap", "floor")]
+    settings = flat({"flat_normal": 0.009}) | {"fixings": make_fixings()}
+    market = pv(*rows, **settings)
+    assert pv(*(row | {"model": "hw2f"} for row in rows), **settings) == pytest.approx(
         market, abs=1e-3 * BP
     )
 

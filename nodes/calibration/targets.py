@@ -15,7 +15,7 @@ from ..products.callables.payoffs import is_linear, observation_days
 from ..products.callables.selection import Selection
 from ..products.callables.strikes import struck
 from ..products.callables.terms import BondTerms
-from ..products.claims import rate_legs
+from ..products.claims import SPACING, rate_legs
 from ..products.options.coupons import NO_RATE, Coupons
 from ..products.options.rates import IndexRates, SwapRates
 from ..products.options.swaptions import Swaptions, Underlying
@@ -203,7 +203,7 @@ def coupon_baskets(coupons: Coupons, market: Market) -> Iterator[NamedBasket]:
 
     rows = np.flatnonzero((days[first] > market.as_of) & ~is_linear(coupons))
     rows = rows[np.lexsort((days[first[rows]], own.trade[rows]))]
-    rows = rows[spaced(own.trade[rows], days[first[rows]], rows < 0)]
+    rows = rows[spaced(own.trade[rows], days[first[rows]], rows < 0, SPACING)]
     pairs = rows[paired[rows]]
     for name, chosen, numbers in ((COUPONS, rows, first), (LONG, pairs, first), (SHORT, pairs, second)):
         low_number = 0
