@@ -22,6 +22,7 @@ from .lgm_fit import FittedLgm, Piecewise
 from .lgm_slopes import fit_shape
 from .lgm_strips import Strip
 
+_NEARLY_A_YEAR = 350
 _MISSED = 1e-6
 """The share of its vol by which the model must miss an instrument for that to count as floored."""
 
@@ -121,11 +122,11 @@ class Calibration:
         own = self.strip_of(self.names[-1]).basket.instruments
         day = own.end if self._forward else own.start
         order = np.lexsort((day, own.trade))
-        # Short swaps that overlap would set their slopes against each other.
-        gap = CLOSEST if self._forward or self.names[-1] == "diagonal" else (own.end - own.start).max(initial=0) - 20
-        if self.names[-1] == "caplets":
-            gap = 0 if (own.exercise < 0).all() else gap
-        rows = order[spaced(own.trade[order], day[order], order >= 0, int(gap))]
+        # A year apart, short swaps do not overlap, and those of a row differ by whole coupons.
+        name, trade = self.names[-1], own.trade[order]
+        caplet = 28 * self.options.basket.caplet_months
+        gap = {"row": _NEARLY_A_YEAR, "column": _NEARLY_A_YEAR, "caplets": caplet}.get(name, CLOSEST)
+        rows = order[spaced(trade, day[order], (np.diff(trade, append=-1) != 0) | (name != "row"), gap)]
         if len(self.names) == 1 or self._forward:
             return rows, rows >= 0
         longer = self.options.basket.instruments.end[rows] >= own.end[rows] + CLOSEST
@@ -195,8 +196,11 @@ class Calibration:
             missed: dict[int, list[str]] = {}
             for i in np.flatnonzero(table["status"] == "floored"):
                 missed.setdefault(int(table["trade"][i]), []).append(table["label"][i])
-            text = "the calibration is floored, and misses the {}"
-            warnings = {trade: text.format(", ".join(labels)) for trade, labels in missed.items()}
+            warnings = {
+                trade: f"the calibration is floored, and misses the {', '.join(labels[:3])}"
+                + f" and {len(labels) - 3} more" * (len(labels) > 3)
+                for trade, labels in missed.items()
+            }
             notes |= Notes(dict.fromkeys(broken, "no parameters of the model reprice its instruments"), warnings)
         return notes
 

@@ -55,6 +55,9 @@ def compile_block(request: Request, law: xr.Dataset, brief: Brief) -> xr.Dataset
     today, notes = np.zeros(len(request.wanted)), request.trades.notes
     builder = Builder(Grid(Joint.of(law), brief.grid), brief.days, today, brief.by_trade)
     today[list(notes.failures)] = np.nan
+    if type(request.trades) not in COMPILERS:  # As for a bond that can default.
+        today[:], cause = np.nan, "it cannot be simulated: exposure has no method for its terms"
+        return builder.cube().assign_attrs(failures=[(trade, cause) for trade in range(len(today))])
     notes = Notes(notes.failures) | (COMPILERS[type(request.trades)](builder, request, brief) or Notes())
     cube = builder.cube()
     unexplained = dict.fromkeys(np.flatnonzero(np.isnan(today)).tolist(), "its simulated value is not a finite number")

@@ -16,6 +16,7 @@ from ...volatility.smiles import Smile
 from ...volatility.swaptions import SwaptionVols
 from ..flows import Flows
 from ..legs import fixed_leg, floating_leg
+from ..options.makers import caplet_months
 from ..options.swaptions import Exercises, Underlying
 from ..trades import Past
 from .terms import BondTerms
@@ -87,6 +88,8 @@ class Basket:
     annuity: Flows
     floating: Flows
     """Both are owned by instruments."""
+    caplet_months: int = 0
+    """The length of the index's caplets."""
 
     @classmethod
     def of(cls, instruments: Instruments, index: Index, discount: str, past: Past, caplets: bool = False) -> "Basket":
@@ -105,7 +108,8 @@ class Basket:
         time, fixing = years(past.as_of, date), floating.fixing if caplets else date
         if caplets and index.is_overnight:
             time = variance_time(past.as_of, np.minimum(instruments.start, fixing), fixing)
-        return cls(index.name, replace(instruments, date=date), caplets, time, fixing, annuity.flows, floating.flows)
+        flows = annuity.flows, floating.flows
+        return cls(index.name, replace(instruments, date=date), caplets, time, fixing, *flows, caplet_months(index))
 
     @property
     def exercises(self) -> Exercises:

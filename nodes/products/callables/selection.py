@@ -86,11 +86,12 @@ def _listed(listed: tuple[Listed, ...], index: Index, end: Days, as_of: int) -> 
 
 
 def _row(diagonal: Instruments, count: int, as_of: int) -> Instruments:
-    """From one expiry to the start of each later swaption of the diagonal, and to the end of the last."""
+    """From one expiry to each start of the diagonal that is a year or more later, and to the last end."""
     bounds, trade = offsets(diagonal.trade, count), diagonal.trade
     early = np.bincount(trade[diagonal.date < as_of + SHORTEST_ROW], minlength=count)
     leader = np.minimum(bounds[:-1] + early, bounds[1:] - 1)[trade]
     each = np.arange(len(trade))
     is_last = each + 1 == bounds[1:][trade]
     end = np.where(is_last, np.maximum(diagonal.end, diagonal.start + CLOSEST), np.roll(diagonal.start, -1))
-    return replace(diagonal[leader], end=end)[each >= leader]
+    row = replace(diagonal[leader], end=end)
+    return row[(each >= leader) & (is_last | (row.months >= 12))]

@@ -20,7 +20,7 @@ from .terms import BondTerms
 NOMINAL_VOL = 0.008
 """The normal vol that rounds off the options in a coupon, so that the shift moves smoothly with the market."""
 WIDEST = 0.15
-"""The largest shift. Where coupons have options it is three deviations, as their value may never reach zero."""
+"""The largest shift. Coupons with options may never be worth nothing, so theirs is two deviations of up to 4 years."""
 
 
 def exercise_terms(options: Callables, additive: bool = False) -> BondTerms:
@@ -123,7 +123,7 @@ def _shifts(linear: _Linear, others: _Others, expiry: Floats, last: Ints, asked:
             if not asked[j, s]:
                 continue
             plain = others[3][j] == others[3][last[j]]
-            widest = WIDEST if plain else 3 * NOMINAL_VOL * math.sqrt(expiry[j] + 0.1)
+            widest = WIDEST if plain else 2 * NOMINAL_VOL * math.sqrt(min(expiry[j] + 0.1, 4.0))
             before = min(max(trial, -widest), widest) if last[j] == trade_end and not math.isnan(trial) else 0.0
             trial, trade_end = before - math.copysign(1e-4, before), last[j]
             gain_before = _gain(linear, others, expiry, j, last[j], s, before)

@@ -1,0 +1,107 @@
+"""Amortising callables and callable capped floaters, calibrated and priced inside a book, beside ORE and QuantLib.
+
+ORE runs on its coarsest grid that is good to 0.2 bp. QuantLib is only timed, on 64 points and without calibration.
+"""
+
+import json
+
+import numpy as np
+import pandas as pd
+import QuantLib as ql
+from desk import AS_OF, JOB, bermudans, quantlib_desk
+from harness import rategraph, report, timed
+from peers import ore_desk, quantlib_callables
+
+COUNT, SAMPLE, INDEX = 10_000, 12, "EUR-EURIBOR-3M"
+GRIDS = [(4, 10, 10), (4, 20, 10), (4, 40, 20), (4, 60, 30), (4, 80, 40), (5, 120, 60)]
+CAPLETS = {f"CAPFLOOR/RATE_NVOL/EUR/{term}/3M/0/0/{strike}": 0.008 for term in ("1Y", "30Y") for strike in (0.01, 0.05)}
+CAP_VOLS = {
+    "CurveId": "CAPS", "CurveDescription": "", "VolatilityType": "Normal", "Extrapolation": "Flat",
+    "IncludeAtm": "false", "DayCounter": "A365", "Calendar": "TARGET", "BusinessDayConvention": "MF",
+    "Tenors": "1Y,30Y", "Strikes": "0.01,0.05", "IborIndex": INDEX, "DiscountCurve": "Yield/EUR/OIS",
+}  # fmt: skip
+SPREAD, HEADROOM = 0.004, 0.01
+
+
+def notionals(row):
+    years = int(row["end"][:4]) - int(row["start"][:4])
+    return np.linspace(row["notional"], row["notional"] / years, years).round().tolist()
+
+
+def document(row, amortising):
+    usual = {name: row[name] for name in ("id", "notional", "start", "end")}
+    if amortising:
+        own = notionals(row)
+        legs = [{"side": "pay", "rate": row["rate"], "notional": own}]
+        legs.append({"side": "receive", "index": INDEX, "notional": np.repeat(own, 4).tolist()})
+    else:
+        legs = [{"side": "pay", "index": INDEX, "spread": SPREAD, "cap": row["rate"] + HEADROOM}]
+        legs.append({"side": "receive", "index": INDEX})
+    return usual | {"type": "callable", "legs": legs, "exercise": {"right": "enter", "frequency": "1Y"}}
+
+
+def in_ore(desk, row, amortising):
+    notices = quantlib_callables.schedules(desk, INDEX, row["start"], row["end"])[2]
+    trade = ore_desk.bermudan(row | {"side": "payer", "position": "long"}, [day.ISO() for day in notices])
+    fixed, floating = legs = trade["SwaptionData"]["LegData"]
+    if amortising:
+        fixed["Notionals"] = {"Notional": notionals(row)}
+        floating["Notionals"] = {"Notional": np.repeat(notionals(row), 4).tolist()}
+    else:
+        terms = {"Spreads": {"Spread": SPREAD}, "Caps": {"Cap": row["rate"] + HEADROOM}}
+        legs[0] = floating | {"Payer": "true", "FloatingLegData": floating["FloatingLegData"] | terms}
+    return trade
+
+
+def in_quantlib(desk, row, amortising):
+    span, own = (row["start"], row["end"]), notionals(row)
+    if amortising:
+        option = quantlib_callables.amortising(desk, INDEX, *span, ql.Swap.Payer, own, [row["rate"]] * len(own))
+    else:
+        option = quantlib_callables.structured(desk, INDEX, *span, own[0], spread=SPREAD, cap=row["rate"] + HEADROOM)
+    return quantlib_callables.valued(option, desk, INDEX, quantlib_callables.gsr(desk, INDEX, 0.02, [0.008]), 64)
+
+
+def compare(folder, name, rows, amortising):
+    job = folder / "job.toml"
+    job.write_text(JOB.replace("trades.csv", "trades.json"))
+    for count, repeats in ((3, 1), (COUNT, 2)):  # The first run compiles the kernels.
+        (folder / "trades.json").write_text(json.dumps([document(row, amortising) for row in rows[:count]]))
+        ours = rategraph("price", job, repeats=repeats)
+    found, desk = pd.read_csv(folder / "out/pv.csv").pv[:SAMPLE].to_numpy(), quantlib_desk()
+    sample = {row["id"]: in_ore(desk, row, amortising) for row in rows[:SAMPLE]}
+    quotes = {name: quote.value() for name, quote in desk.quotes.items()}
+    caps = {"CapFloorVolatilities id=default": {"CapFloorVolatility currency=EUR": "CapFloorVolatility/EUR/CAPS"}}
+    settings = ore_desk.curve_settings(quotes) | {"CapFloorVolatilities": {"CapFloorVolatility": CAP_VOLS}}
+    market = {"CurveConfiguration": settings, "TodaysMarket": ore_desk.MARKET | caps}
+
+    def peer(grid, count=SAMPLE):
+        engines = ore_desk.lgm_engines(0.02, *grid)
+        engines["Product type=BermudanSwaption_NonStandard"] = engines["Product type=BermudanSwaption"]
+        coupons = {"Model": "BlackOrBachelier", "Engine": "BlackIborCouponPricer"}
+        engines["Product type=CapFlooredIborLeg"] = engines["Product type=Swap"] | coupons
+        return ore_desk.values(folder, AS_OF, quotes | CAPLETS, dict(list(sample.items())[:count]), engines, market)
+
+    def in_bp(errors):
+        return (np.abs(errors) / [row["notional"] for row in rows[:SAMPLE]]).max() * 1e4
+
+    converged = peer((5, 200, 80))[1]
+    for grid in GRIDS:
+        seconds, values = peer(grid)
+        if in_bp(values - converged) < 0.2:
+            break
+    # ORE's start-up and its building of the market are left out of its time; ours are not.
+    ore = (seconds - peer(grid, count=1)[0]) / (SAMPLE - 1)
+    quantlib = timed(lambda: [in_quantlib(desk, row, amortising) for row in rows[:3]])[0] / 3
+    detail = (
+        f"rategraph {1e3 * ours.seconds / COUNT:.3f} ms each ({ours}); QuantLib {1e3 * quantlib:.0f} ms each of 3; "
+        f"ORE {1e3 * ore:.1f} ms each of {SAMPLE} on grid {grid}, {in_bp(values - converged):.3f} bp from its fine "
+        f"grid, which with ORE's own baskets is {in_bp(found - converged):.2f} bp from ours"
+    )
+    report(f"{name}, times as fast as the faster peer", min(ore, quantlib) * COUNT / ours.seconds, at_least=100, detail=detail)
+
+
+def main(folder):
+    rows = bermudans(COUNT).to_dict("records")
+    compare(folder, "amortising", rows, amortising=True)
+    compare(folder, "capped floaters", rows, amortising=False)
