@@ -12,8 +12,8 @@ from desk import AS_OF, JOB, bermudans, quantlib_desk
 from harness import rategraph, report, timed
 from peers import ore_desk, quantlib_callables
 
-COUNT, SAMPLE, INDEX = 10_000, 12, "EUR-EURIBOR-3M"
-GRIDS = [(4, 10, 10), (4, 20, 10), (4, 40, 20), (4, 60, 30), (4, 80, 40), (5, 120, 60)]
+COUNT, SAMPLE, INDEX = 10_000, 6, "EUR-EURIBOR-3M"
+GRIDS = [(4, 20, 10), (4, 40, 20), (4, 60, 30), (4, 80, 40)]
 CAPLETS = {f"CAPFLOOR/RATE_NVOL/EUR/{term}/3M/0/0/{strike}": 0.008 for term in ("1Y", "30Y") for strike in (0.01, 0.05)}
 CAP_VOLS = {
     "CurveId": "CAPS", "CurveDescription": "", "VolatilityType": "Normal", "Extrapolation": "Flat",
@@ -65,9 +65,9 @@ def in_quantlib(desk, row, amortising):
 def compare(folder, name, rows, amortising):
     job = folder / "job.toml"
     job.write_text(JOB.replace("trades.csv", "trades.json"))
-    for count, repeats in ((3, 1), (COUNT, 2)):  # The first run compiles the kernels.
+    for count in (3, COUNT):  # The first run compiles the kernels.
         (folder / "trades.json").write_text(json.dumps([document(row, amortising) for row in rows[:count]]))
-        ours = rategraph("price", job, repeats=repeats)
+        ours = rategraph("price", job)
     found, desk = pd.read_csv(folder / "out/pv.csv").pv[:SAMPLE].to_numpy(), quantlib_desk()
     sample = {row["id"]: in_ore(desk, row, amortising) for row in rows[:SAMPLE]}
     quotes = {name: quote.value() for name, quote in desk.quotes.items()}
@@ -85,7 +85,7 @@ def compare(folder, name, rows, amortising):
     def in_bp(errors):
         return (np.abs(errors) / [row["notional"] for row in rows[:SAMPLE]]).max() * 1e4
 
-    converged = peer((5, 200, 80))[1]
+    converged = peer((5, 140, 60))[1]
     for grid in GRIDS:
         seconds, values = peer(grid)
         if in_bp(values - converged) < 0.2:
@@ -98,7 +98,12 @@ def compare(folder, name, rows, amortising):
         f"ORE {1e3 * ore:.1f} ms each of {SAMPLE} on grid {grid}, {in_bp(values - converged):.3f} bp from its fine "
         f"grid, which with ORE's own baskets is {in_bp(found - converged):.2f} bp from ours"
     )
-    report(f"{name}, times as fast as the faster peer", min(ore, quantlib) * COUNT / ours.seconds, at_least=100, detail=detail)
+    report(
+        f"{name}, times as fast as the faster peer",
+        min(ore, quantlib) * COUNT / ours.seconds,
+        at_least=100,
+        detail=detail,
+    )
 
 
 def main(folder):

@@ -152,13 +152,16 @@ def read_entries(document: Document) -> Entries:
     return Entries(source, content, lines if len(lines) == len(content) else ())
 
 
+_CONTAINERS = dict, list
+
+
 def structural_fault(value: Any, level: int = 1) -> str | None:
     if isinstance(value, _Repeating):
         return f"the key '{value.key}' is given twice"
     if level > MOST_LEVELS:
         return f"it is nested more than {MOST_LEVELS} levels deep"
     inner = value.values() if isinstance(value, dict) else value
-    faults = (structural_fault(each, level + 1) for each in inner if isinstance(each, dict | list))
+    faults = (structural_fault(each, level + 1) for each in inner if isinstance(each, _CONTAINERS))
     return next(filter(None, faults), None)
 
 

@@ -60,6 +60,8 @@ def _steps(kind: str, given: Any) -> Steps:
     items = given if isinstance(given, list | tuple) else [given]
     if not 0 < len(items) <= MOST_STEPS:
         raise ValueError(f"it must have from 1 to {MOST_STEPS:,} values")
+    if {*map(type, items)} == {float} and 0 <= min(items) <= sum(items) <= _LIMITS[kind]:  # A NaN spoils the sum.
+        return Steps(tuple(items))
     dates = []
     if any(isinstance(item, dict) for item in items):
         for item in items:

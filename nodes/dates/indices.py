@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from ..arrays import Bools, Days
@@ -117,14 +117,16 @@ def index_name(text: str) -> str:
     return _OTHER_SPELLINGS.get(name, name)
 
 
+@lru_cache(maxsize=1024)
+def _squeezed(word: str) -> str:
+    return re.sub(r"[\s_-]", "", word).lower()
+
+
 def parse_choice(choices: Iterable[str], text: str) -> str:
     """One of the choices, whatever the letter case, spaces, hyphens and underscores."""
-
-    def squeezed(word: str) -> str:
-        return re.sub(r"[\s_-]", "", word).lower()
-
+    wanted = _squeezed(text)
     for choice in choices:
-        if squeezed(choice) == squeezed(text):
+        if _squeezed(choice) == wanted:
             return choice
     raise ValueError(f"'{text}' is not known; {suggest(text, choices)}")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -35,10 +36,11 @@ class StepTable:
 
     @classmethod
     def of(cls, steps: Sequence[Steps]) -> "StepTable":
-        trade, _ = ragged(np.array([len(each.values) for each in steps], dtype=np.int64))
-        values = np.array([value for each in steps for value in each.values], dtype=np.float64)
-        dates = np.array([day for each in steps for day in each.dates or (0,) * len(each.values)], dtype=np.int64)
-        return cls(trade, values, dates, np.array([bool(each.dates) for each in steps], dtype=np.bool_))
+        values, days = [each.values for each in steps], [each.dates for each in steps]
+        trade, _ = ragged(np.fromiter(map(len, values), np.int64))
+        dated, dates = np.fromiter(map(bool, days), np.bool_), np.zeros(len(trade), dtype=np.int64)
+        dates[dated[trade]] = np.fromiter(chain.from_iterable(days), np.int64)
+        return cls(trade, np.fromiter(chain.from_iterable(values), np.float64), dates, dated)
 
     def on(self, periods: Periods, style: LegStyle) -> Floats:
         if len(self.value) == len(self.dated):
