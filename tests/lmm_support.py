@@ -11,15 +11,50 @@ import rategraph
 from rategraph.files.inputs import read_inputs
 from rategraph.files.session import Options, Session
 from rategraph.graphs.market import MarketNodes
+from rategraph.nodes.calibration.lmm.fit import Fitter
 from rategraph.nodes.calibration.lmm.shared import SharedCalibration
 from rategraph.nodes.engines.simulation.draws import PRICING
 from rategraph.nodes.engines.simulation.lmm import Stepper
 from rategraph.nodes.engines.simulation.paths import PathSet, blocks
+from rategraph.nodes.models.lmm import stepping
+from rategraph.nodes.models.lmm.correlation import Rebonato, loadings
+from rategraph.nodes.models.lmm.dynamics import Dynamics, Timeline
 from rategraph.nodes.models.model import Sampling
 
 OFFSETS = [-0.005, -0.0025, 0.0, 0.0025, 0.005]
 BAD_EUR_QUOTES = ["1Yx20Y", "2Yx15Y", "2Yx20Y"]
 """In the real cube they stand 10 to 20 bp above all their neighbours."""
+
+
+def regular_model(count, period, factors=3):
+    """Rising forwards, shifts and vols; with the arguments of `peers.numpy_lmm` for the same model."""
+    grid = period * np.arange(count + 1)
+    forward, shift = np.linspace(0.02, 0.04, count), np.linspace(0.02, 0.05, count)
+    sigma = 0.01 / (forward + shift) * np.linspace(1.1, 0.9, count)[:, None]
+    rows = loadings(Rebonato(), np.zeros(2), period, count, factors)[0]
+    share = period * (forward + shift) / (1 + period * forward)
+    return Dynamics(Timeline(grid, grid), share, sigma * share, rows), (forward, shift, sigma, rows, period)
+
+
+def stepped_forwards(dynamics, forward, shift, shocks):
+    state, grid = stepping.first_state(dynamics, shocks.shape[2]), dynamics.timeline.grid
+    for step, own in enumerate(shocks):
+        stepping.step(dynamics, state, grid[step], grid[step + 1], own, terminal=False)
+    rates = state[:-1]
+    rates *= (forward + shift)[:, None]
+    rates -= shift[:, None]
+    return rates
+
+
+class ByDifferences(Fitter):
+    """The same rounds, with forward differences of the same compiled variances in each free parameter."""
+
+    def slopes(self, free, dynamics):
+        slopes, base = np.zeros((len(self.rows.weight), len(free))), np.log(self.rows.variance(dynamics))
+        for i in np.flatnonzero(np.diag(sum(self.family.priors()))):
+            bumped = self.family.dynamics(free + 1e-6 * (np.arange(len(free)) == i), dynamics.share)
+            slopes[:, i] = (np.log(self.rows.variance(bumped)) - base) / 2e-6
+        return slopes
 
 
 def real_job(shared, index, trades=None, **settings):
@@ -55,8 +90,7 @@ def shared_calibrator(job):
 
 
 def simulated_prices(calibrator, dynamics, sampling=Sampling()):  # noqa: B008 (frozen)
-    """Of the first table of swaptions, out of the money: [swaption, strike]. Each is the mean of its payer and its
-    receiver less the swap, which takes the noise of the swap itself out."""
+    """Of the first table of swaptions, out of the money: [swaption, strike]. Each comes from its straddle by parity."""
     (panel, _), as_of = calibrator.selected.picks[0], calibrator.market.as_of
     terms, levels, days = panel.basket.terms, panel.levels, np.unique(panel.day)
     strikes = levels.forward + panel.offset[:, :, 0]
@@ -76,7 +110,7 @@ def simulated_prices(calibrator, dynamics, sampling=Sampling()):  # noqa: B008 (
 
 
 def calibration(result):
-    """The rows of `calibration.csv` that have a market price under a market model."""
+    """The rows of `calibration.csv` of the models whose names start with lmm."""
     table = pd.DataFrame({name[12:]: result[name].values for name in result.variables if name[:12] == "calibration_"})
     return table[table.model.str.startswith("lmm")]
 

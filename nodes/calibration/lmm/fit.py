@@ -20,7 +20,7 @@ from ...models.lmm.rates import Laws, Sensitivities
 from ...volatility.formulas import implied_bachelier
 from .problem import Problem
 from .shifts import fitted_shares, market_skews
-from .vols import EXTRAS, Family
+from .vols import ABCD, EXTRAS, Family
 
 ERROR = 2e-3
 """The relative error expected in the vol of an instrument of weight one. From twice that on, an error counts by its
@@ -28,13 +28,12 @@ size and no longer by its square, so that a bad quote cannot drag its neighbours
 DEAR = 0.02
 """For a time value above this share of the notional, it is the error in price that stays the same."""
 SHAPE_ERROR = 0.03
-"""What is expected of abcd before its scalings."""
+"""The same for abcd before its scalings."""
 TOLERANCE = 1e-7
 ROUNDS = 300
 _LONGEST_STEP, _MEMORY, _PATIENCE = 0.5, 12, 6
 _FIRST_DAMPING, _MOST_DAMPING, _STIFFER = 0.1, 100.0, 25.0
 """The last is for abcd and the correlation, whose priors are loose and whose effects are far from linear."""
-_COTERMINAL_WEIGHT = 25.0
 
 
 class Stage(NamedTuple):
@@ -60,18 +59,20 @@ class Fitter:
 
     def fit(self, near: Fit | None = None) -> Fit:
         """The fit of a nearby market saves rounds, and changes the result by no more than the tolerance."""
-        family, stages, priors = self.family, [], self.family.priors()
+        family, stages = self.family, []
         point = np.append(np.zeros(family.size), np.log(family.first_shares))
         if not (near and near.settled):
             first = self.dynamics(point)
             point[family.size :] = np.log(self.shares(first, self.problem.rates.laws(first)))
-        for stage, prior in enumerate(priors):
+        for stage, prior in enumerate(family.priors()):
             free, damping = np.flatnonzero(np.diag(prior)), _FIRST_DAMPING * bool(prior[:EXTRAS].any())
             if near and near.settled:
                 moving = np.append(free, np.arange(family.size, len(point) * self._fits_shifts))
                 point, damping = point.copy(), near.stages[stage].damping
                 point[moving] = near.stages[stage].point[moving]
-            errors = self.errors if stage == len(priors) - 1 else np.hypot(self.errors, SHAPE_ERROR)
+            errors = self.errors
+            if stage == 0 and prior[ABCD].any():
+                errors = np.hypot(errors, SHAPE_ERROR * np.minimum(errors / ERROR, 1.0))
             point, damping = _fixed_point(_Round(self, free, prior[np.ix_(free, free)], errors), point, damping)
             stages.append(Stage(point, damping))
         dynamics = self.dynamics(point)
@@ -97,7 +98,6 @@ class Fitter:
     def errors(self) -> Floats:
         value = 0.4 * self.problem.rates.annuity.sum(axis=1) * self.problem.deviation.mean(axis=1)
         weight = np.append(self.problem.weight * (1 + (value / DEAR) ** 2), self.problem.spreads.weight)
-        weight[self.coterminals] *= _COTERMINAL_WEIGHT
         return np.asarray(ERROR / np.sqrt(weight))
 
     def shares(self, dynamics: Dynamics, laws: Laws) -> Floats:
@@ -205,7 +205,7 @@ def _fixed_point(function: Callable[[Floats, float], Floats], point: Floats, dam
         if size * (1 + damping) < TOLERANCE:
             return point + step, damping
         best, least, stalled = (point, size, 0) if size < 0.95 * least else (best, least, stalled + 1)
-        if np.isnan(size) or stalled > _PATIENCE:
+        if np.isnan(size) or stalled > _PATIENCE * min(1 + damping, 4):
             point, points, steps, least, damping = best, [], [], np.inf, min(4 * damping + 0.5, _MOST_DAMPING)
             continue
         points, steps = [*points[-_MEMORY:], point], [*steps[-_MEMORY:], step]

@@ -91,7 +91,8 @@ class Family:
         """For each stage of the fit, the covariance expected of the parameters. It is zero for those that are held.
 
         The fit pays for a departure by its square in this measure.
-        abcd is fitted first and its scalings second (Xiong 11.7.2).
+        abcd is fitted first and its scalings second (Xiong 11.7.2). Where the co-terminals decide the scalings, abcd
+        stays free to serve the other instruments (11.7.3).
         """
         structure, last = self.structure, EXTRAS + self.timeline.forwards
         prior = np.zeros((self.size, self.size))
@@ -100,6 +101,7 @@ class Family:
         if structure.volatility == "abcd" and None in structure.abcd:
             stages.append(prior.copy())
             stages[0][ABCD, ABCD] = _FREE**2 * np.diag([value is None for value in structure.abcd])
+            prior = stages[0].copy() if structure.coterminals else prior
         if not (structure.sigma or structure.scalings):
             starts, along = self.timeline.grid[:-1], BY_FORWARD if self._has_surface else HUMP
             own = along**2 * _brownian(starts) + AT_FORWARD**2 * np.eye(len(starts))
@@ -112,7 +114,7 @@ class Family:
                 + np.kron(HUMP**2 + DRIFTING_HUMP**2 * time, np.exp(-0.5 * (place[:, None] - place) ** 2))
                 + np.kron(LOCAL**2 * alone, _brownian(nodes))
             )
-        return [*stages, prior]
+        return stages if stages and structure.scalings else [*stages, prior]
 
     def abcd(self, free: Floats) -> Floats:
         level = self.level / float(np.mean(self._unit(self.first_shares) / self.timeline.lengths))

@@ -22,6 +22,9 @@ from .engine import simulated
 from .paths import Paths, PathSet
 from .protocol import Simulator, State
 
+_WILD = 0.9
+"""That of the bond to 30 years at a vol of 100 bp."""
+
 
 @dataclass(frozen=True)
 class _Curve(State):
@@ -97,8 +100,17 @@ class _Calibrated:
     number: Ints
     """[trade, scenario]: of the fit."""
     last: Days
-    notes: Notes
+    of_fit: Notes
     _steppers: dict[tuple[int, int], Stepper] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> Notes:
+        wild = {
+            trade: "under the forward measure so long a trade rests on rare paths, and std_error is too low"
+            for (trade, _), own in self._steppers.items()
+            if own.sampling.measure == "forward" and own.dynamics.numeraire_deviation > _WILD
+        }
+        return self.of_fit | Notes(warnings=wild)
 
     def dynamics(self, trade: int, scenario: int, days: Days) -> Stepper | None:
         """Only the forwards that the trade reads are stepped. Scenarios with the same fit get the same object."""

@@ -94,6 +94,11 @@ class Dynamics:
         ahead = self.timeline.ahead
         return np.asarray((self.vol * (ahead >= 0))[:, :, None] * self.loadings[np.maximum(ahead, 0)])
 
+    @property
+    def numeraire_deviation(self) -> float:
+        """Of the logarithm of the last bond, over its life."""
+        return float(np.sqrt(np.diff(self.timeline.knots) @ (self.exposure.sum(axis=1) ** 2).sum(axis=1)))
+
     def reaching(self, horizon: float) -> "Dynamics":
         """With just the forwards that start before a time. Further ones repeat the last."""
         timeline = self.timeline

@@ -69,8 +69,10 @@ def _rows(
 @summing_kernel
 def _exp(x: float) -> float:
     """A polynomial, so that the loop around it is vectorised. Its relative error is below 1e-9 for |x| < 4."""
-    y = x / 16
-    y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040 + y / 40320)))))))  # fmt: skip  # noqa: E501
+    y = x * (1 / 16)
+    square = y * y
+    high = 1 / 24 + y * (1 / 120) + square * (1 / 720 + y * (1 / 5040) + square * (1 / 40320))
+    y = 1 + y + square * (1 / 2 + y * (1 / 6)) + square * square * high
     y *= y
     y *= y
     y *= y

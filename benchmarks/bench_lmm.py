@@ -1,0 +1,51 @@
+"""The market model with 40 forwards and three factors, on one core: 20,000 paths, and a fit to 80 swaptions."""
+
+import os
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+from harness import report, timed
+from lmm_support import OFFSETS, ByDifferences, regular_model, shared_calibrator, stepped_forwards
+from peers.numpy_lmm import compounded_forwards
+from support import make_job, trade
+
+FORWARDS, PERIOD, PATHS = 40, 0.5, 20_000
+
+
+def simulation():
+    """Both sides are given the same normal numbers, and take the same steps."""
+    dynamics, terms = regular_model(FORWARDS, PERIOD)
+    shocks = np.random.default_rng(1).standard_normal((FORWARDS, 4, PATHS))
+    ours, ends = timed(partial(stepped_forwards, dynamics, *terms[:2], shocks), repeats=20)
+    runs = [timed(partial(compounded_forwards, *terms, shocks, block), 5) for block in (256, 1024, 4096, PATHS)]
+    theirs = min(seconds for seconds, _ in runs)
+    detail = f"{1e3 * ours:.0f} ms; NumPy {1e3 * theirs:.0f} ms in its best blocks, {1e3 * runs[-1][0]:.0f} ms in one"
+    gap = np.abs(ends - runs[0][1]).max()
+    report("LMM paths, times as fast as NumPy", theirs / ours, at_least=4, detail=f"{detail}; rates within {gap:.0e}")
+
+
+def calibration():
+    years = [f"{n}Y" for n in (1, 2, 3, 4, 5, 7, 10, 12, 15)]
+    basket = {"expiries": ["6M", *years], "tenors": years, "longest": "20Y", "offsets": OFFSETS}
+    job = make_job([trade(type="swaption", model="lmm")], models={"lmm": {"period": "6M", "calibrate_to": basket}})
+    fitter = shared_calibrator(job).fitter(0)
+    ours, fit = timed(fitter.fit, repeats=10)
+    theirs, other = timed(ByDifferences(fitter.family, fitter.problem).fit, repeats=3)
+    assert fit.settled
+    assert fit.dynamics.timeline.forwards == FORWARDS
+    gap = np.abs(fit.dynamics.vol / other.dynamics.vol - 1).max()
+    detail = f"{1e3 * ours:.0f} ms against {1e3 * theirs:.0f} ms; vols within {gap:.0e}"
+    report("LMM calibration, times as fast as by finite differences", theirs / ours, at_least=10, detail=detail)
+
+
+def main(folder):
+    """In a process of its own, so that BLAS too has one thread."""
+    threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    subprocess.run([sys.executable, __file__], env=os.environ | threads, check=True)
+
+
+if __name__ == "__main__":
+    simulation()
+    calibration()
