@@ -41,9 +41,7 @@ def test_caps_and_floors_keep_their_market_value(index):
     rows = [trade(type=kind, index=index, side="", start="2024-06-18", rate=0.03) for kind in ("cap", "floor")]
     settings = flat({"flat_normal": 0.009}) | {"fixings": make_fixings()}
     market = pv(*rows, **settings)
-    assert pv(*(row | {"model": "hw2f"} for row in rows), **settings) == pytest.approx(
-        market, abs=1e-3 * BP
-    )
+    assert pv(*(row | {"model": "hw2f"} for row in rows), **settings) == pytest.approx(market, abs=1e-3 * BP)
 
 
 def test_two_baskets_are_both_matched(tmp_path):

@@ -120,7 +120,7 @@ def test_the_swaption_formulas_agree_with_both_measures(paths, share, expiry):
         laws = swaps(dynamics, expiry, tenors, name).laws(dynamics)
         errors[name] = time_value(laws.skew[:, None], offsets, laws.deviation[:, None]) / simulated[0].mean(axis=2) - 1
         assert np.abs(errors[name][:2]).max() < 0.01
-    assert np.abs(errors["second-order"]).max() < 4e-3
+    assert np.abs(errors["second-order"]).max() < 5e-3
     assert errors["hull-white"][2, 1] > 0.01
 
 

@@ -6,13 +6,13 @@ constant in time gives a time-homogeneous model.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ...arrays import Floats, Ints, bracket
 from ...jit import summing_kernel
-from ...models.lmm.correlation import loadings
+from ...models.lmm.correlation import Correlation, loadings
 from ...models.lmm.dynamics import Dynamics, Timeline
 from ...models.lmm.parameters import Structure
 from ...models.lmm.rates import Sensitivities
@@ -147,14 +147,9 @@ class Family:
         return np.sqrt(square / 2) * stretched(structure.scalings or (1.0,), timeline.forwards), slopes
 
     def _loadings(self, free: Floats) -> tuple[Floats, Floats]:
-        if not self.fits_correlation:
-            return self._held_loadings
-        return loadings(self.structure.correlation, free, self.period, self.timeline.forwards, self.structure.factors)
-
-    @cached_property
-    def _held_loadings(self) -> tuple[Floats, Floats]:
         own = self.structure
-        return loadings(own.correlation, np.zeros(2), self.period, self.timeline.forwards, own.factors)
+        moved = tuple((free * self.fits_correlation).tolist())
+        return _loadings(own.correlation, moved, self.period, self.timeline.forwards, own.factors)
 
     def dynamics(self, free: Floats, share: Floats) -> Dynamics:
         starts, _, bucket, lower, weight = self._surface
@@ -179,6 +174,13 @@ class Family:
         slopes = np.zeros((len(of.weight), self.size))
         _add_slopes(slopes, of.weight, of.years, of.bounds, exposure, column, weight, extras, used.nonzero()[0])
         return slopes
+
+
+@lru_cache(maxsize=32)
+def _loadings(
+    form: Correlation, free: tuple[float, ...], period: float, forwards: int, factors: int
+) -> tuple[Floats, Floats]:
+    return loadings(form, np.array(free), period, forwards, factors)
 
 
 def _brownian(times: Floats) -> Floats:

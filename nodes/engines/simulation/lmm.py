@@ -88,7 +88,7 @@ class Stepper:
             if is_wanted:
                 table = stepping.bonds(dynamics, state, time, terminal)
                 if self.sampling.discount_matching and paths.are_sample:
-                    live = table[dynamics.timeline.locate(np.array([time]))[0][0] :]
+                    live = table[dynamics.timeline.period(time) :]
                     live /= live.mean(axis=1, keepdims=True)
                 yield _Curve(dynamics, self.as_of, time, table)
 

@@ -20,6 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...jit import kernel
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,13 @@ class Timeline:
         """[span, forward]: how many periods lie between the two. It is negative for a forward that has ended."""
         return np.arange(self.forwards) - self.running[:, None]
 
+    def period(self, time: float) -> int:
+        """It holds its end and not its start."""
+        return int(self.grid[1:-1].searchsorted(time))
+
     def locate(self, times: Floats) -> tuple[Ints, Floats]:
-        """The period of each time, and the share of it that has passed. A period holds its end and not its start."""
-        period = np.clip(np.searchsorted(self.grid, times) - 1, 0, self.forwards - 1)
+        """The period of each time, and the share of it that has passed."""
+        period = self.grid[1:-1].searchsorted(times)
         return period, (times - self.grid[period]) / self.lengths[period]
 
     def spread(self, times: Floats, amounts: Floats, row: Ints, seen: Floats) -> Floats:
@@ -63,15 +68,26 @@ class Timeline:
 
         `seen[row]` is when they are valued. Before the period that runs then, that period's line is continued.
         """
-        period = np.maximum(self.locate(times)[0], self.locate(seen)[0][row])
-        passed = (times - self.grid[period]) / self.lengths[period]
-        place, size = row * len(self.grid) + period, len(seen) * len(self.grid)
-        total = np.bincount(place, amounts * (1 - passed), size) + np.bincount(place + 1, amounts * passed, size)
-        return total.reshape(len(seen), len(self.grid)).astype(np.float64)
+        return _spread(self.grid, times, amounts, row, seen)
 
     def until(self, times: Floats) -> Floats:
         """The years of each span that lie before each time: [time, span]."""
         return np.diff(np.minimum(self.knots, times[:, None]), axis=1)
+
+
+@kernel
+def _spread(grid: Floats, times: Floats, amounts: Floats, row: Ints, seen: Floats) -> Floats:
+    total, k = np.zeros((len(seen), len(grid))), 0
+    for i in range(len(times)):
+        time = max(times[i], seen[row[i]])
+        while k > 0 and time <= grid[k]:
+            k -= 1
+        while k < len(grid) - 2 and time > grid[k + 1]:
+            k += 1
+        passed = (times[i] - grid[k]) / (grid[k + 1] - grid[k])
+        total[row[i], k] += amounts[i] * (1 - passed)
+        total[row[i], k + 1] += amounts[i] * passed
+    return total
 
 
 @dataclass(frozen=True)

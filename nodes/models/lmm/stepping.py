@@ -144,8 +144,7 @@ def bonds(dynamics: Dynamics, state: Floats, time: float, terminal: bool) -> Flo
 
     The bond to the start of the running period is that of the twin. Earlier ones are not filled in.
     """
-    running = int(dynamics.timeline.locate(np.array([time]))[0][0])
-    return _bonds(state, dynamics.share, running, terminal)
+    return _bonds(state, dynamics.share, dynamics.timeline.period(time), terminal)
 
 
 @kernel
