@@ -1,6 +1,6 @@
 """Amortising callables and callable capped floaters, calibrated and priced inside a book, beside ORE and QuantLib.
 
-ORE runs on its coarsest grid that is good to 0.2 bp. QuantLib is only timed, on 64 points and without calibration.
+ORE runs on its coarsest grid that is good to 0.2 bp. QuantLib is only timed, on 64 points, which is too few.
 """
 
 import json
@@ -12,7 +12,7 @@ from desk import AS_OF, JOB, bermudans, quantlib_desk
 from harness import rategraph, report, timed
 from peers import ore_desk, quantlib_callables
 
-COUNT, SAMPLE, INDEX = 10_000, 6, "EUR-EURIBOR-3M"
+COUNT, SAMPLE, INDEX = 20_000, 6, "EUR-EURIBOR-3M"
 GRIDS = [(4, 20, 10), (4, 40, 20), (4, 60, 30), (4, 80, 40)]
 CAPLETS = {f"CAPFLOOR/RATE_NVOL/EUR/{term}/3M/0/0/{strike}": 0.008 for term in ("1Y", "30Y") for strike in (0.01, 0.05)}
 CAP_VOLS = {
@@ -59,6 +59,7 @@ def in_quantlib(desk, row, amortising):
         option = quantlib_callables.amortising(desk, INDEX, *span, ql.Swap.Payer, own, [row["rate"]] * len(own))
     else:
         option = quantlib_callables.structured(desk, INDEX, *span, own[0], spread=SPREAD, cap=row["rate"] + HEADROOM)
+    desk.bermudan(row, 0.02, 64)  # Making it calibrates a model to the co-terminals, which costs what any basket does.
     return quantlib_callables.valued(option, desk, INDEX, quantlib_callables.gsr(desk, INDEX, 0.02, [0.008]), 64)
 
 

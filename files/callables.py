@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 
 from ..nodes.dates.days import LATEST, NO_DATE, Tenor, to_date
 from ..nodes.dates.indices import parse_choice
-from ..nodes.products.callables.sheets import BondContract, CallableContract, Calls, Structure
+from ..nodes.products.callables.sheets import PLAIN, BondContract, CallableContract, Calls, Structure
 from ..nodes.products.contracts import Contract, Steps, parse_day_count
 from .contracts import SCHEMAS, ContractReader, Described
 from .documents import as_cell
@@ -160,7 +160,7 @@ def _structure(leg: StructuredLegDocument, place: str, start: int, is_overnight:
             raise TermError(place + name, f"it has no value from the start on {to_date(start)}")
     if leg.in_arrears and is_overnight and not leg.cms_tenor:
         raise TermError(place + "in_arrears", "an overnight rate is compounded in arrears anyway")
-    return Structure(**stated)
+    return Structure(**stated) if stated else PLAIN
 
 
 def _callable(reader: ContractReader, kind: str, document: CallableDocument) -> Described:

@@ -32,44 +32,45 @@ def code_fingerprint() -> str:
 
 def _feed(update: Callable[[bytes], None], value: object) -> None:
     """Each value is preceded by its type and length, so that no two different values give the same bytes."""
-    kind: type = type(value)
-    if kind is tuple or kind is list:
-        _feed_items(update, cast(Sequence[object], value))
-    elif (names := _field_names(kind)) is not None:
-        update(f"{kind.__qualname__};".encode())
-        _feed_items(update, [getattr(value, name) for name in names])
-    elif isinstance(value, np.generic):
-        _feed(update, value.item())
-    elif value is None or isinstance(value, str | int | float):
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, str | int | float):
         update(f"{value!r};".encode(errors="backslashreplace"))
     elif isinstance(value, bytes):
         update(b"bytes %d;" % len(value))
         update(value)
     elif isinstance(value, np.ndarray):
         update(f"array {value.dtype.descr} {value.shape};".encode())
-        _feed(update, value.tolist() if value.dtype.hasobject else value.tobytes())
+        _feed(update, _as_text(tuple(value.tolist()), {}).encode() if value.dtype.hasobject else value.tobytes())
     elif isinstance(value, tuple | list):
-        _feed_items(update, value)
+        update(b"sequence %d;" % len(value))
+        for item in value:
+            _feed(update, item)
     elif isinstance(value, Mapping):
         update(b"mapping;")
         _feed(update, [(key, value[key]) for key in sorted(value)])
+    elif (names := _field_names(cast(type, type(value)))) is not None:
+        update(f"{type(value).__qualname__};".encode())
+        _feed(update, [getattr(value, name) for name in names])
     else:
         raise TypeError(f"a {type(value).__name__} cannot be part of a key")
 
 
-def _feed_items(update: Callable[[bytes], None], items: Sequence[object]) -> None:
-    """Documents are mostly numbers and short tuples of them, which are written here without a call for each."""
-    text = f"sequence {len(items)};"
-    for item in items:
-        if type(item) in _NUMBERS:
-            text += f"{item!r};"
-        elif type(item) is tuple and _NUMBERS.issuperset(map(type, item)):
-            text += ";".join([f"sequence {len(item)}", *map(repr, item), ""])
-        else:
-            update(text.encode())
-            _feed(update, item)
-            text = ""
-    update(text.encode())
+def _as_text(value: object, seen: dict[int, str]) -> str:
+    """Documents are small dataclasses and tuples, many of them shared. `seen` holds the text of those by their `id`."""
+    if (text := seen.get(id(value))) is None:
+        kind: type = type(value)
+        if kind is tuple and _NUMBERS.issuperset(map(type, cast(Sequence[object], value))):
+            return repr(value)
+        if kind is str or value is None:
+            return ascii(value)
+        names = _field_names(kind)
+        if names is None and kind is not tuple:
+            return repr(value.item()) if isinstance(value, np.number) else digest(value)
+        items = cast(Sequence[object], value) if names is None else [getattr(value, name) for name in names]
+        inner = ",".join([repr(each) if type(each) in _NUMBERS else _as_text(each, seen) for each in items])
+        text = seen[id(value)] = f"{kind.__qualname__}[{inner}]"
+    return text
 
 
 @cache

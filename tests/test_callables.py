@@ -227,3 +227,12 @@ def test_a_bad_trade_fails_alone(tmp_path, trade, cause):
     result = quietly(rategraph.price, document_job(tmp_path, [trade, callable_swap()]))
     assert result.status.values.tolist() == ["failed", "ok"]
     assert cause in result.message.values[0]
+
+
+def test_a_roll_over_an_exercise_date_decides_it_on_the_new_date(tmp_path):
+    """Far in the money, the right is then worth the swap, which is what the same roll makes of the swap itself."""
+    terms = {"start": "2025-03-21", "end": "2030-03-21"}
+    trades = callable_swap({"rate": 0.09}, **terms), row("swap", side="receiver", rate=0.09, **terms)
+    result = rategraph.scenarios(document_job(tmp_path, trades, scenarios=[{"name": "later", "roll": "1M"}]))
+    option, swap = result.pv.values + result.pnl.values.ravel()
+    assert option == pytest.approx(swap, abs=1e-3 * BP)

@@ -14,9 +14,10 @@ from ..coupons import principal
 from ..leg_tables import LegTable
 from ..linear.styled import BOND, CONTRACT_TERMS, bond_legs, contract_faults, contract_legs
 from ..options.swaptions import stamp
-from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
+from ..trades import Fault, Needs, Notes, Past, Term, Trades
 from .deals import Deals, Rights
 from .documents import call_dates, call_faults
+from .flat import callable_product
 from .form import Callables
 from .sheets import BondContract, Calls
 from .structured_legs import StructuredLeg
@@ -189,15 +190,7 @@ def _row_faults(trades: Trades) -> Iterator[Fault]:
 
 
 _NO_CALLS = Calls()
-CALLABLE_BOND = Product(
-    CONTRACT_TERMS,
-    (),
-    _document_faults,
-    lambda trades, cutoff: _documents(trades).needs(cutoff),
-    lambda trades, past: _documents(trades).resolve(past),
-    Bonds,
-    default_model="lgm",
-)
+CALLABLE_BOND = replace(callable_product(_documents, CONTRACT_TERMS, _document_faults, ()), resolves_to=Bonds)
 BOND_WITH_CREDIT = replace(
     BOND,
     terms=(*BOND.terms, Term("clean_price", "number", default=np.nan)),

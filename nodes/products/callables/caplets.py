@@ -106,7 +106,5 @@ def _limited_product(chooses: bool) -> Product:
 
 
 AUTOCAP, REVOLVER = _limited_product(chooses=False), _limited_product(chooses=True)
-CAPTION = replace(
-    callable_product(_caption, (*_TERMS, Term("expiry", "date", NO_DATE), Term("premium", "amount")), _caption_faults),
-    conventions=_CONVENTIONS,
-)
+_CAPTION_TERMS = (*_TERMS, Term("expiry", "date", NO_DATE), Term("premium", "amount"))
+CAPTION = callable_product(_caption, _CAPTION_TERMS, _caption_faults, _CONVENTIONS)

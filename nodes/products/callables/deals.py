@@ -43,6 +43,11 @@ class Rights:
         return np.where(np.append(self.trade, -1)[found] == trade, found, NO_EXERCISE)
 
 
+def starts_a_period(periods: Periods, trade: Ints, day: Days) -> Bools:
+    starts, wanted = stamp(periods.trade, periods.start), stamp(trade, day)
+    return np.asarray(np.append(starts, -1)[np.searchsorted(starts, wanted)] == wanted)
+
+
 @dataclass(frozen=True)
 class _Rows:
     """Coupons, with their parts in `Callables`."""
@@ -113,7 +118,7 @@ class Deals:
         """
         rights, every, count = self.rights, self.representatives, len(self.end)
         periods = self.legs[0].coupons.periods
-        regular = np.isin(stamp(rights.trade, rights.start), stamp(periods.trade, periods.start))
+        regular = starts_a_period(periods, rights.trade, rights.start)
         live, is_last = rights.date > past.exercise_cutoff, np.diff(rights.trade, append=-1) != 0
         kept = live & spaced(rights.trade, rights.date, regular, CLOSEST)
         to_come = np.bincount(rights.trade[kept & (rights.date > past.as_of)], minlength=count) > 0

@@ -11,9 +11,9 @@ from ..contracts import LegStyle
 from ..leg_tables import StepTable
 from ..linear.styled import CONTRACT_TERMS, contract_faults, contract_legs
 from ..options.swaptions import stamp
-from ..trades import Fault, Product, Trades
-from .deals import Deals, Rights
-from .form import Callables
+from ..trades import Fault, Trades
+from .deals import Deals, Rights, starts_a_period
+from .flat import callable_product
 from .sheets import CallableContract, Calls
 from .structured_legs import StructuredLeg
 
@@ -32,7 +32,7 @@ def call_dates(calls: Sequence[Calls], style: LegStyle, legs: Sequence[Periods],
 
     common = np.ones(len(legs[0].trade), dtype=np.bool_)
     for periods in legs[1:]:
-        common &= np.isin(stamp(legs[0].trade, legs[0].start), stamp(periods.trade, periods.start))
+        common &= starts_a_period(periods, legs[0].trade, legs[0].start)
     usual = legs[0][common & ((stated == 0) & (months == 0))[legs[0].trade]]
     anchor = np.where(first == NO_DATE, start, first)
     rolled, step = ragged(
@@ -108,12 +108,4 @@ def callable_faults(trades: Trades) -> Iterator[Fault]:
             yield every, (prefix + term).rstrip("."), rule
 
 
-CALLABLE = Product(
-    CONTRACT_TERMS,
-    (),
-    callable_faults,
-    lambda trades, cutoff: deals_of(trades).needs(cutoff),
-    lambda trades, past: deals_of(trades).resolve(past),
-    Callables,
-    default_model="lgm",
-)
+CALLABLE = callable_product(deals_of, CONTRACT_TERMS, callable_faults, conventions=())

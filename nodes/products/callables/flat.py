@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..contracts import LegStyle
 from ..leg_tables import LegTable
 from ..linear.swaps import SWAP_CONVENTIONS, SWAP_TERMS, swap_faults, swap_periods, swap_spans
 from ..options.swaptions import BERMUDAN, POSITION, SWAPTION, Exercises, bermudan_exercises, european_exercises, stamp
-from ..trades import Fault, Product, Term, Trades
+from ..trades import Fault, Needs, Past, Product, Resolved, Term, Trades
 from .deals import Deals, Rights
 from .form import Callables
 from .structured_legs import StructuredLeg
@@ -83,12 +84,21 @@ def _american_faults(trades: Trades) -> Iterator[Fault]:
     yield stated & outside, "expiry", "the last exercise must lie between the first, for the start, and the end"
 
 
+class _Resolvable(Protocol):
+    def needs(self, cutoff: int) -> Needs: ...
+
+    def resolve(self, past: Past) -> Resolved: ...
+
+
 def callable_product(
-    deals: Callable[[Trades], Deals], terms: tuple[Term, ...], faults: Callable[[Trades], Iterator[Fault]]
+    deals: Callable[[Trades], _Resolvable],
+    terms: tuple[Term, ...],
+    faults: Callable[[Trades], Iterator[Fault]],
+    conventions: tuple[str, ...] = SWAP_CONVENTIONS,
 ) -> Product:
     return Product(
         terms,
-        SWAP_CONVENTIONS,
+        conventions,
         faults,
         lambda trades, cutoff: deals(trades).needs(cutoff),
         lambda trades, past: deals(trades).resolve(past),

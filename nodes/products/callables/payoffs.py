@@ -139,7 +139,7 @@ class Payoffs:
             (np.diff(group, prepend=NO_DATE // 2 - 1) != 0) | (np.diff(seen.coupon, prepend=-1) != 0)
         )
         middle = first + np.diff(first, append=len(day)) // 2
-        whole = np.setdiff1d(np.arange(len(formulas.pay)), seen.coupon)
+        whole = np.flatnonzero(np.bincount(seen.coupon, minlength=len(formulas.pay)) == 0)
         none = np.full(len(whole), NO_RATE)
         coupon = np.append(whole, seen.coupon[middle])
         date = np.append(np.maximum(days[formulas.first], days[formulas.second])[whole], day[middle])

@@ -26,6 +26,9 @@ class Structure:
     in_arrears: bool = False
 
 
+PLAIN = Structure()
+
+
 @dataclass(frozen=True)
 class Calls:
     """The days on which a right takes effect: those stated, or every `frequency` months, or else the coupon dates."""

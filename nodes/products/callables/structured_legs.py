@@ -14,7 +14,7 @@ from ..contracts import LegStyle
 from ..leg_tables import Coupons, LegTable, StepTable
 from ..options.coupons import NO_RATE, Formulas, Observations
 from ..options.rates import RateBook
-from .sheets import Structure
+from .sheets import PLAIN, Structure
 
 LIMITS = {"floor": "floor", "cap": "cap", "range_low": "low", "range_high": "high"}
 """Their names in a document and in `Formulas`."""
@@ -34,6 +34,8 @@ class StructuredLeg:
 
     @classmethod
     def of(cls, style: LegStyle, table: LegTable, structures: Sequence[Structure]) -> "StructuredLeg":
+        if all(each is PLAIN for each in structures):
+            return cls.plain(style, table)
         limits = {name: StepTable.of([getattr(each, name) for each in structures]) for name in LIMITS}
         names = ("cms_tenor", "other_tenor", "other_gearing", "in_arrears")
         return cls(style, table, limits, *(np.array([getattr(each, name) for each in structures]) for name in names))
