@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from desk import AS_OF, bermudans, quantlib_desk, write_job
+from desk import AS_OF, bermudans, for_ore, write_job
 from harness import rategraph, report
 from peers import ore_desk
 
@@ -15,12 +15,7 @@ def main(folder):
     ours = rategraph("price", write_job(folder, trades), repeats=3)
     found = pd.read_csv(folder / "out/pv.csv").pv[:SAMPLE].to_numpy()
 
-    desk, sample = quantlib_desk(), {}
-    for row in trades[:SAMPLE].to_dict("records"):
-        swap = desk.swap(row)
-        starts = list(swap.fixedSchedule())[:-1]
-        sample[row["id"]] = ore_desk.bermudan(row, [desk.notice(row, start).ISO() for start in starts])
-    quotes = {name: quote.value() for name, quote in desk.quotes.items()}
+    sample, quotes = for_ore(trades[:SAMPLE])
 
     def peer(grid, count=SAMPLE):
         chosen = dict(list(sample.items())[:count])

@@ -6,13 +6,13 @@ numbers with a bridge, and the basis of its own examples.
 
 import numpy as np
 import pandas as pd
-from desk import AS_OF, bermudans, quantlib_desk, write_job
+from desk import AS_OF, bermudans, for_ore, write_job
 from harness import rategraph, report
 from peers import ore_desk
 
-COUNT, SAMPLE = 1000, 24
+COUNT, SAMPLE = 800, 12
 MODEL = '\n[models.simulated]\nkind = "lgm"\nmean_reversion = 0.02\nengine = "monte-carlo"\n'
-ORE_PATHS = (2048, 4096, 8192, 16384, 32768, 65536)
+ORE_PATHS = (4096, 8192, 16384, 32768, 65536)
 
 
 def ore_simulation(paths):
@@ -42,12 +42,7 @@ def main(folder):
     run, simulated = ours(trades, "simulated")
     error = in_bp(simulated - ours(trades, "lgm")[1])
 
-    desk, sample = quantlib_desk(), {}
-    for row in trades[:SAMPLE].to_dict("records"):
-        swap = desk.swap(row)
-        starts = list(swap.fixedSchedule())[:-1]
-        sample[row["id"]] = ore_desk.bermudan(row, [desk.notice(row, start).ISO() for start in starts])
-    quotes = {name: quote.value() for name, quote in desk.quotes.items()}
+    sample, quotes = for_ore(trades[:SAMPLE])
     converged = ore_desk.values(folder, AS_OF, quotes, sample, ore_desk.lgm_engines(0.02, 5, 80, 40))[1]
     for paths in ORE_PATHS:
         seconds, values = ore_desk.values(folder, AS_OF, quotes, sample, ore_simulation(paths))

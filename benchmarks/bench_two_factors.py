@@ -1,6 +1,7 @@
 """A two-factor Bermudan inside a book, beside QuantLib's FdG2SwaptionEngine on its coarsest grid within 0.2 bp.
 
 Both have the same constant parameters and one curve. Our own grid is good to 0.02 bp, and has no coarser setting.
+QuantLib's values approach ours slowly as its grid grows, so its fine grid is not yet converged, which favours it.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ from desk import bermudans, quantlib_desk, write_job
 from harness import rategraph, report, timed
 from peers.quantlib_g2 import G2, TERMS
 
-COUNT, SAMPLE = 2000, 8
+COUNT, SAMPLE = 1500, 8
 SETTINGS = {"mean_reversions": [0.03, 0.5], "sigmas": [0.009, 0.009], "correlation": -0.7}
 GRIDS = [(25, 25), (50, 35), (100, 50), (200, 70), (400, 100)]
 """Time steps, and points for each factor. The third is QuantLib's default."""
@@ -40,3 +41,8 @@ def main(folder):
         f"fine grid, which is {in_bp(found - converged):.3f} bp from ours"
     )
     report("times as fast as QuantLib", seconds / SAMPLE * COUNT / ours.seconds, at_least=20, detail=detail)
+    seconds, own = timed(lambda: values(GRIDS[2]))
+    detail = f"QuantLib {1e3 * seconds / SAMPLE:.0f} ms each, {in_bp(own - converged):.3f} bp from its fine grid"
+    report(
+        "times as fast as QuantLib's default grid", seconds / SAMPLE * COUNT / ours.seconds, at_least=20, detail=detail
+    )

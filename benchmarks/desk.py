@@ -5,6 +5,7 @@ import tomllib
 
 import pandas as pd
 from harness import SHARED, rategraph
+from peers import ore_desk
 from peers.quantlib_desk import Desk
 from support import random_trades
 
@@ -51,3 +52,13 @@ def quantlib_desk():
     )
     fixings = read_feed("fixings.csv").replace({"EUR-ESTER": "EUR-ESTR"}).itertuples(index=False)
     return Desk(AS_OF, dict(zip(quotes.name, quotes.value, strict=True)), curves, vols, fixings)
+
+
+def for_ore(trades):
+    """Bermudans as ORE takes them, by id, and the quotes of the market."""
+    desk, sample = quantlib_desk(), {}
+    for row in trades.to_dict("records"):
+        swap = desk.swap(row)
+        starts = list(swap.fixedSchedule())[:-1]
+        sample[row["id"]] = ore_desk.bermudan(row, [desk.notice(row, start).ISO() for start in starts])
+    return sample, {name: quote.value() for name, quote in desk.quotes.items()}
