@@ -15,6 +15,7 @@ from scipy import sparse
 from ..arrays import Floats, Ints, distinct_days
 from ..engines.simulation.draws import normals
 from ..engines.simulation.paths import Paths
+from ..jit import kernel
 from ..models.factors import Steps, lower_root
 from ..models.joint import Forms, Joint
 
@@ -79,22 +80,31 @@ class Grid:
 
     def _bridges(self, days: Ints, right: Ints) -> Floats:
         """Each day's state from the states before and after it, and the gap's draws: [day, component, 3 of them]."""
-        before, after, size = self.days[right - 1], self.days[right], len(self.components)
+        size, inside = len(self.components), days != self.days[right]
+        bridges = np.tile(np.eye(size, 3 * size, size), (len(days), 1, 1))
+        if not inside.any():
+            return bridges
+        days, gap = days[inside], right[inside] - 1
+        before, after = self.days[gap], self.days[gap + 1]
+        so_far = self._noise(before, days)
+        cross = so_far @ self._transition(after - days).swapaxes(1, 2)
+        from_end = cross @ self._precisions[gap]
+        from_start = self._transition(days - before) - from_end @ self._transition(after - before)
+        residual = so_far - from_end @ cross.swapaxes(1, 2)
+        is_open = np.einsum("tii->ti", residual) > 1e-10 * np.einsum("tii->ti", so_far)
+        draws = _roots(residual * is_open[:, :, None] * is_open[:, None])
+        bridges[inside] = np.concatenate([from_start, from_end, draws], axis=2)
+        return bridges
+
+    @cached_property
+    def _precisions(self) -> Floats:
+        """The inverse of each step's covariance, as far as it has one."""
         whole = self._noise(self.days[:-1], self.days[1:])
         scale = np.sqrt(np.einsum("tii->ti", whole))
         scale = np.divide(1.0, scale, out=np.zeros(scale.shape), where=scale > 0)
         scale = scale[:, :, None] * scale[:, None, :]
         inverse = np.linalg.pinv(whole * scale, rtol=1e-12, hermitian=True)
-        inverse *= scale * (np.abs(inverse) > 1e-12)  # Independent factors then read none of each other's rows.
-        so_far = self._noise(before, days)
-        cross = so_far @ self._transition(after - days).swapaxes(1, 2)
-        from_end = cross @ inverse[right - 1]
-        from_start = self._transition(days - before) - from_end @ self._transition(after - before)
-        residual = so_far - from_end @ cross.swapaxes(1, 2)
-        is_open = np.einsum("tii->ti", residual) > 1e-10 * np.einsum("tii->ti", so_far)
-        bridges = np.concatenate([from_start, from_end, _roots(residual * is_open[:, :, None] * is_open[:, None])], 2)
-        bridges[days == after] = np.eye(size, 3 * size, size)
-        return bridges
+        return np.asarray(inverse * scale * (np.abs(inverse) > 1e-12))  # Independent factors share no rows.
 
     def _noise(self, first: Ints, last: Ints) -> Floats:
         return np.ascontiguousarray(self.joint.steps(first, last)[:, self.components[:, None], self.components, 0])
@@ -103,5 +113,12 @@ class Grid:
         return np.ascontiguousarray(self.joint.transition(days)[:, self.components[:, None], self.components])
 
 
+@kernel
 def _roots(covariances: Floats) -> Floats:
-    return np.array([lower_root(each) for each in covariances]).reshape(covariances.shape)
+    roots = np.empty(covariances.shape)
+    for k in range(len(roots)):
+        root = lower_root(covariances[k])
+        for i in range(len(root)):
+            for j in range(len(root)):
+                roots[k, i, j] = root[i, j]
+    return roots
