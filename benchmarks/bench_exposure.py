@@ -27,7 +27,7 @@ grid = "{GRID}"
 
 
 def book():
-    """800 swaps in two currencies, 100 swaptions and 100 Bermudans. All start ahead, since the market has few fixings."""
+    """800 swaps in two currencies, 100 swaptions and 100 Bermudans. All start ahead, for lack of fixings."""
     swaps = random_trades(800, "swaption", 1, AS_OF, indices=("USD-SOFR", "EUR-EURIBOR-3M"), longest=21)
     europeans = bermudans(100, seed=2).assign(type="swaption")
     trades = pd.concat([swaps.assign(type="swap", position=""), europeans, bermudans(100)], ignore_index=True)

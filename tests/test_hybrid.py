@@ -64,7 +64,9 @@ def test_fx_options_agree_with_a_plain_simulation(spread):
 
     seen = plain_simulation(kappa, sigma, np.array([[1, 0.5, -0.3], [0.5, 1, 0.35], [-0.3, 0.35, 1]]), spread, 10)
     rates, deflators = [], []
-    for (log_rate, deflator), home, away in zip(seen[4::5], *(discount(i, *days) for i in ("USD-SOFR", "EUR-ESTR")), strict=True):
+    for (log_rate, deflator), home, away in zip(
+        seen[4::5], *(discount(i, *days) for i in ("USD-SOFR", "EUR-ESTR")), strict=True
+    ):
         deflators.append(deflator * home / deflator.mean())
         rates.append(np.exp(log_rate) * 1.08 * away / (np.exp(log_rate) * deflators[-1]).mean())
     payoffs = [rates[1] - 1.2, 1.05 * rates[0] - rates[1], np.minimum(rates[1] / rates[0] - 1.05, 0.3)]
@@ -95,14 +97,15 @@ def test_the_bootstrap_gives_back_the_quoted_vols():
     """Black's formula at the quoted vol is the default for a European; its forward is that of an `fx_forward`."""
     vols = {f"FX_OPTION/RATE_LNVOL/EUR/USD/{t}Y/ATM": vol for t, vol in ((1, 0.08), (5, 0.09), (10, 0.105), (20, 0.14))}
     market = {"quotes": make_quotes() | SPOT | vols, "fx_vols": {"EURUSD": {"quotes": "FX_OPTION/*"}}}
-    dates = [{"expiry": f"{year}-03-14", "end": f"{year}-03-18"} for year in (2030, 2035, 2045)]
+    dates = [
+        {"expiry": f"{year}-03-14", "end": f"{year}-03-{day}"} for year, day in ((2030, 18), (2035, 16), (2045, 16))
+    ]
     options = [FX | {"type": "fx_option", "strike": 1.15} | each for each in dates]
     options.append(SHARE | {"type": "equity_option", "strike": 90, "end": str(after(7)[0])})
     black = value(options, **market)
     hybrid = value([each | {"model": "hybrid"} for each in options], {"correlations": RHO}, **market)
     assert (hybrid.status == "ok").all()
-    np.testing.assert_allclose(hybrid.pv[:3], black.pv[:3], rtol=1e-9)
-    np.testing.assert_allclose(hybrid.pv[3], black.pv[3], rtol=1e-9)
+    np.testing.assert_allclose(hybrid.pv, black.pv, rtol=1e-9)
     assert abs(hybrid.calibration_error).max() < 1e-9
 
     forward = {"type": "fx_forward", "pair": "EURUSD", "notional": 1e6, "end": "2030-03-18"}
@@ -138,13 +141,14 @@ def test_a_seasoned_cliquet_reads_its_fixing():
 
 
 def test_ladders_are_those_of_reruns():
-    trades, market = [FX | {"type": "fx_cliquet", "start": "1Y", "end": "4Y"}], {"fx_vols": {"EURUSD": {"flat_lognormal": 0.1}}}
+    trades, market = (
+        [FX | {"type": "fx_cliquet", "start": "1Y", "end": "4Y"}],
+        {"fx_vols": {"EURUSD": {"flat_lognormal": 0.1}}},
+    )
     hybrid = {"correlations": RHO, "calibration_end": "5Y"}
     result = value(trades, hybrid, rategraph.risk, **market)
-    for name, found in (
-        (name := "IR_SWAP/RATE/EUR/ESTR/2D/1D/3Y", result.delta.sel(quote=name)),
-        (name := "SWAPTION/RATE_NVOL/USD/2Y/2Y/ATM", result.vega.sel(vol_quote=name)),
-    ):
+    rate, vol = "IR_SWAP/RATE/EUR/ESTR/2D/1D/3Y", "SWAPTION/RATE_NVOL/USD/2Y/2Y/ATM"
+    for name, found in ((rate, result.delta.sel(quote=rate)), (vol, result.vega.sel(vol_quote=vol))):
         moved = (make_quotes() | SPOT | {name: make_quotes()[name] + k} for k in (1e-4, -1e-4))
         up, down = (value(trades, hybrid, quotes=quotes, **market).pv.item() for quotes in moved)
         assert found.values.item() == pytest.approx((up - down) / 2, rel=1e-6)
@@ -154,7 +158,7 @@ def test_every_deflated_asset_is_a_martingale_and_every_option_keeps_its_price()
     """Three currencies and two equities, one of them foreign. Forwards struck at zero are the assets themselves."""
     quotes = make_quotes() | SPOT | {"FX/RATE/USD/JPY": 150.0, "ZERO/RATE/JPY/TONAR/A365/10Y": 0.005}
     curves = {name: {"quotes": each.quotes} for name, each in make_job([]).curves.items()}
-    correlations = RHO | {"USD/JPY:USD": 0.3, "JPY:USD": 0.4, "BETA:EUR/USD": -0.4, "BETA:EUR": 0.3, "ACME:USD": 0.2}
+    correlations = RHO | {"USD/JPY:USD": 0.3, "JPY:USD": 0.2, "BETA:EUR/USD": -0.3, "BETA:EUR": 0.2, "ACME:USD": 0.2}
     market = {
         "quotes": quotes,
         "curves": curves | {"JPY-TONAR": {"quotes": "ZERO/RATE/JPY/*"}},
@@ -164,7 +168,10 @@ def test_every_deflated_asset_is_a_martingale_and_every_option_keeps_its_price()
     }
     bond = {"type": "bond", "notional": 1e6, "rate": 0.0, "start": "spot", "end": "12Y"}
     trades = [bond | {"index": index} for index in ("USD-SOFR", "EUR-ESTR", "JPY-TONAR")]
-    trades += [{"type": "equity_forward", "index": name, "notional": 1e4, "strike": 0, "end": "12Y"} for name in ("ACME", "BETA")]
+    trades += [
+        {"type": "equity_forward", "index": name, "notional": 1e4, "strike": 0, "end": "12Y"}
+        for name in ("ACME", "BETA")
+    ]
     late = {"start": "4Y", "end": "6Y"}
     trades += [
         FX | {"type": "fx_option", "strike": 1.2, "end": "10Y"},
@@ -173,7 +180,9 @@ def test_every_deflated_asset_is_a_martingale_and_every_option_keeps_its_price()
         SHARE | {"type": "equity_cliquet", "index": "BETA", "coupon_period": "6Y", "notional": 1e6} | late,
     ]
     for measure in ("risk-neutral", "forward"):
-        result = simulate(apart(trades), exposure={"dates": after(1, 5, 9.9)}, simulation={"measure": measure}, **market)
+        result = simulate(
+            apart(trades), exposure={"dates": after(1, 5, 9.9)}, simulation={"measure": measure}, **market
+        )
         assert_mean(result, result.pv_report.values[:, None], slack=1.0)
         assert (result.epe_std_error < 0.02 * result.epe).all()
 
@@ -183,7 +192,9 @@ def test_correlations_that_cannot_hold_are_refused_or_repaired():
     option = [FX | {"type": "fx_forward_start", "start": "1Y", "end": "1Y"}]
     with pytest.raises(InputError, match="between EUR, EURUSD, USD cannot all hold: their matrix has the eigenvalue -"):
         value(option, {"correlations": wrong})
-    result = value(option, {"correlations": wrong, "repair_correlations": True}, fx_vols={"EURUSD": {"flat_lognormal": 0.1}})
+    result = value(
+        option, {"correlations": wrong, "repair_correlations": True}, fx_vols={"EURUSD": {"flat_lognormal": 0.1}}
+    )
     assert "the correlations were repaired, by up to" in result.message.item()
 
     # No other correlation matrix near the repaired one is closer to the given one.
@@ -205,7 +216,10 @@ def test_correlations_that_cannot_hold_are_refused_or_repaired():
         ({"hybrid": {"factors": {"ACME": {"mean_reversion": 0.1}}}}, "only a rate has a mean_reversion"),
         ({"hybrid": {"factors": {"USD": {"sigma": 1.0}}}}, "a normal vol in decimals"),
         ({"equities": {"ACME": ACME | {"currency": "EUR"}}}, "must select one spot"),
-        ({"equities": {"ACME": ACME | {"dividends": [{"date": AS_OF, "amount": 1}]}}}, "give only one of dividend_yield"),
+        (
+            {"equities": {"ACME": ACME | {"dividends": [{"date": AS_OF, "amount": 1}]}}},
+            "give only one of dividend_yield",
+        ),
     ],
 )
 def test_refusals(settings, cause):

@@ -23,7 +23,9 @@ RHO = {"EUR:HICP-REAL": 0.6, "EUR:HICP": 0.2, "HICP:HICP-REAL": -0.3}
 
 def market(factors=STATED, caps=None, rates=RATES, fixings=LEVELS, **index):
     quotes = make_quotes() | {f"ZC_INFLATIONSWAP/RATE/HICP/{years}Y": rate for years, rate in rates.items()}
-    index = {"currency": "EUR", "quotes": "ZC_INFLATIONSWAP/*"} | index | ({"caps": "*CAPFLOOR/PRICE/*"} if caps else {})
+    index = (
+        {"currency": "EUR", "quotes": "ZC_INFLATIONSWAP/*"} | index | ({"caps": "*CAPFLOOR/PRICE/*"} if caps else {})
+    )
     models = FIXED | {"hybrid": {"factors": factors, "correlations": RHO}}
     return {"quotes": quotes | (caps or {}), "fixings": fixings, "inflation": {"HICP": index}, "models": models}
 
@@ -49,7 +51,9 @@ def test_quoted_swaps_are_worth_nothing(interpolation, rates):
 @pytest.mark.parametrize(("interpolation", "how"), [("flat", ql.CPI.Flat), ("linear", ql.CPI.Linear)])
 def test_reference_levels_are_quantlibs(interpolation, how):
     """A swap that ends next week has both of its levels published, with a lag of four months."""
-    index = ql.ZeroInflationIndex("HICP", ql.CustomRegion("X", "X"), False, ql.Monthly, ql.Period("1M"), ql.EURCurrency())
+    index = ql.ZeroInflationIndex(
+        "HICP", ql.CustomRegion("X", "X"), False, ql.Monthly, ql.Period("1M"), ql.EURCurrency()
+    )
     with ql.SavedSettings():
         ql.Settings.instance().evaluationDate = ql.Date.from_date(AS_OF)
         for day, level in zip(MONTHS.date, LEVELS.value, strict=True):
@@ -93,7 +97,9 @@ def test_year_on_year_convexity_and_variance_are_xiongs_integrals(spread):
     def change(u):
         return level(u, last) - level(u, first)
 
-    convexity = integral(lambda u: level(u, first), lambda u: bond(u, last_paid, 0) - bond(u, first_paid, 0) - change(u))
+    convexity = integral(
+        lambda u: level(u, first), lambda u: bond(u, last_paid, 0) - bond(u, first_paid, 0) - change(u)
+    )
     forward, mean, bond_price = (result[f"flow_{name}"].values[0] for name in ("forward", "adjusted", "discount"))
     assert np.log(mean / forward) == pytest.approx(convexity, rel=1e-9)
     expected = ql.blackFormula(ql.Option.Call, 1.03, mean, np.sqrt(integral(change, change)), bond_price)
@@ -102,7 +108,9 @@ def test_year_on_year_convexity_and_variance_are_xiongs_integrals(spread):
 
 @pytest.mark.parametrize("kind", ["zc", "yoy"])
 def test_a_cap_less_a_floor_is_the_swap(kind):
-    cap, floor, swap = value([deal(f"{kind}_{name}", start="2023-08-10") for name in ("cap", "floor", "swap")]).pv.values
+    cap, floor, swap = value(
+        [deal(f"{kind}_{name}", start="2023-08-10") for name in ("cap", "floor", "swap")]
+    ).pv.values
     assert cap - floor == pytest.approx(swap, abs=1e-6)
     assert min(cap, floor) > 1000
 
@@ -113,7 +121,9 @@ def test_calibration_finds_the_volatilities_that_made_the_quotes(kinds):
     points = [(kind, years) for kind in kinds for years in (2, 5, 10)]
     deals = [deal(f"{kind}_floor", end=f"{years}Y", rate=0.015) for kind, years in points]
     prices = value(deals, factors=factors).pv.values
-    names = [f"{'YY' if kind == 'yoy' else 'ZC'}_INFLATIONCAPFLOOR/PRICE/HICP/{years}Y/F/0.015" for kind, years in points]
+    names = [
+        f"{'YY' if kind == 'yoy' else 'ZC'}_INFLATIONCAPFLOOR/PRICE/HICP/{years}Y/F/0.015" for kind, years in points
+    ]
     caps = {name: price / (100 if name[0] == "Y" else 1e6) for name, price in zip(names, prices, strict=True)}
     caps[names[0].replace("0.015", "-0.02")] = caps[names[0]] / 3  # Far from the money, and so not read.
     real = {key: each for key, each in factors["HICP-REAL"].items() if key != "sigma" or len(kinds) == 1}
@@ -139,7 +149,9 @@ def test_the_simulation_gives_back_the_closed_forms(spread):
     trades += [deal("yoy_swap", **period), deal("yoy_cap", **period)]
     settings = market(factors=STATED | {"HICP-REAL": STATED["HICP-REAL"] | {"spread": spread}})
     dates = [*after(2, 6.3), datetime.date(2032, 3, 1)]
-    result = simulate(apart(trades), 16384, exposure={"dates": dates}, fx_vols={"EURUSD": {"flat_lognormal": 0.15}}, **settings)
+    result = simulate(
+        apart(trades), paths=16384, exposure={"dates": dates}, fx_vols={"EURUSD": {"flat_lognormal": 0.15}}, **settings
+    )
     assert_mean(result, result.pv_report.values[:, None], slack=1.0)
 
 
@@ -169,11 +181,15 @@ def test_refusals(settings, cause):
 
 def test_a_real_feed_loads(shared):
     data = shared / "data/ore-2016-02-05"
-    index = {"currency": "EUR", "quotes": "ZC_INFLATIONSWAP/RATE/EUHICPXT/*", "seasonality_quotes": "SEASON*/EUHICPXT/*"}
+    index = {
+        "currency": "EUR",
+        "quotes": "ZC_INFLATIONSWAP/RATE/EUHICPXT/*",
+        "seasonality_quotes": "SEASON*/EUHICPXT/*",
+    }
     job = rategraph.Job.load(shared / "reference/negative-2016/job.toml").replace(
-        trades=pd.DataFrame([deal("zc_cap", id="CAP", index="EUHICPXT", rate=0.01)]),
+        trades=pd.DataFrame([deal("zc_floor", id="FLOOR", index="EUHICPXT", rate=0.01)]),
         fixings=data / "fixings_20160205.txt",
         inflation={"EUHICPXT": index | {"caps": "ZC_INFLATIONCAPFLOOR/PRICE/EUHICPXT/*"}},
         models={"hybrid": {"factors": {"EUHICPXT-REAL": {"spread": True, "sigma": 0.002}}}},
     )
-    assert quietly(rategraph.price, job).pv.item() == pytest.approx(1e6 * 0.036086, rel=0.05)
+    assert quietly(rategraph.price, job).pv.item() == pytest.approx(1e6 * 0.02871)  # Its own quote.

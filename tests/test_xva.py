@@ -42,7 +42,10 @@ def test_collateral_leaves_the_move_over_the_margin_period():
     """A forward swap's value is nearly normal over two weeks, and its deviation follows from its parallel delta."""
     swap, models = [trade(counterparty="A", start="2Y", end="3Y")], {"lgm": {"mean_reversion": 0.0, "sigma": 0.01}}
     result = run(swap, paths=16384, models=models, dates=after(0.5, 1), collateral={"A": {}})
-    shifts = [{name: value + k * name.startswith(("MM", "IR")) for name, value in make_quotes().items()} for k in (1e-4, -1e-4)]
+    shifts = [
+        {name: value + k * name.startswith(("MM", "IR")) for name, value in make_quotes().items()}
+        for k in (1e-4, -1e-4)
+    ]
     slope = (pv(*swap, quotes=shifts[0]) - pv(*swap, quotes=shifts[1])) / 2e-4 * np.exp(0.033) * 360 / 365
     expected = slope * 0.01 * np.sqrt(14 / 365) * norm.pdf(0)
     np.testing.assert_allclose([result.epe[0], result.ene[0]], np.full((2, 2), expected), rtol=0.025)
@@ -70,8 +73,8 @@ def test_a_trades_share_is_the_cvas_derivative_by_its_size(collateral):
     np.testing.assert_allclose([result.trade_cva[:3].sum(), result.trade_dva[:3].sum()], [result.cva, result.dva])
     assert np.isnan(result.trade_cva[3])
     for i in () if collateral else (1, 2):
-        up, down = ([row | {"notional": 1e6 + k * (j == i)} for j, row in enumerate(BOOK)] for k in (1e4, -1e4))
-        assert result.trade_cva[i] == pytest.approx((run(up).cva[0] - run(down).cva[0]).item() / 0.02, abs=0.5)
+        up, down = ([row | {"notional": 1e6 + k * (j == i)} for j, row in enumerate(BOOK)] for k in (50, -50))
+        assert result.trade_cva[i] == pytest.approx((run(up).cva[0] - run(down).cva[0]).item() / 1e-4, abs=0.5)
 
 
 def test_equal_trades_share_a_collateralised_cva_by_size():
@@ -81,7 +84,7 @@ def test_equal_trades_share_a_collateralised_cva_by_size():
 
 def test_sensitivities_are_those_of_reruns():
     name = "IR_SWAP/RATE/USD/SOFR/2D/1D/5Y"
-    result = run(models={}, sensitivities=[name, "HAZARD_RATE/*/A/*"])
+    result = run(BOOK[:3], models={}, sensitivities=[name, "HAZARD_RATE/*/A/*"])
     found = dict(zip(result.sensitivity_quote.values, result.sensitivity_cva_delta.values, strict=True))
     up, down = (run(models={}, quotes=make_quotes() | {name: make_quotes()[name] + k}).cva[0] for k in (1e-4, -1e-4))
     assert found[name] == pytest.approx((up - down).item() / 2, rel=1e-9)

@@ -45,7 +45,7 @@ def net(schedule: Schedule, values: Floats, deflator: Floats) -> tuple[Floats, F
     """The deflated exposure on each date, and the share of the value on its call day that collateral covers.
 
     The arguments are [one of the schedule's days, path]. Collateral earns the overnight rate, so its deflated amount
-    stays as it is until a call exceeds the minimum transfer.
+    stays as it is until a call reaches the minimum transfer. All of it goes back once the trades have ended.
     """
     exposure, terms = values[schedule.position(schedule.dates)], schedule.agreement
     covered, held = np.zeros(exposure.shape), np.zeros(values.shape[1])
@@ -54,7 +54,7 @@ def net(schedule: Schedule, values: Floats, deflator: Floats) -> tuple[Floats, F
     for date, call in enumerate(schedule.position(schedule.calls)):
         value, unit = values[call], deflator[call]
         due = value - np.clip(value, -terms.own_threshold * unit, terms.threshold * unit)
-        held = np.where(np.abs(due - held) >= terms.minimum_transfer * unit, due, held)
+        held = np.where((np.abs(due - held) >= terms.minimum_transfer * unit) | (value == 0), due, held)
         exposure[date] -= held
         covered[date] = np.clip(held / np.where(value == 0, np.inf, value), 0.0, 1.0)
     return exposure, covered
@@ -105,5 +105,6 @@ def shares(schedule: Schedule, means: Floats, totals: Floats) -> Floats:
     if schedule.agreement:
         own = own - means[:, schedule.position(schedule.calls), 2:]
     own = own.swapaxes(1, 2)
-    size = np.abs(own).sum(axis=0)
-    return np.asarray(own + np.abs(own) * (totals - own.sum(axis=0)) / np.where(size > 0, size, 1.0))
+    size = np.where(own.any(axis=0), np.abs(own), np.abs(own).sum(axis=(1, 2), keepdims=True))
+    whole = size.sum(axis=0)
+    return np.asarray(own + size * (totals - own.sum(axis=0)) / np.where(whole > 0, whole, 1.0))

@@ -100,7 +100,9 @@ def _market(quotes):
     added = {
         "Configuration id=default": dict.fromkeys(("FxSpotsId", "FxVolatilitiesId", "DefaultCurvesId"), "default"),
         "DiscountingCurves id=default": {"DiscountingCurve currency=USD": "Yield/USD/SOFR"},
-        "IndexForwardingCurves id=default": {f"Index name=USD-{name}": "Yield/USD/SOFR" for name in ("SOFR", "LIBOR-3M")},
+        "IndexForwardingCurves id=default": {
+            f"Index name=USD-{name}": "Yield/USD/SOFR" for name in ("SOFR", "LIBOR-3M")
+        },
         "SwapIndexCurves id=default": {"SwapIndex name=USD-CMS-1Y": {"Discounting": "USD-SOFR"}},
         "SwaptionVolatilities id=default": {"SwaptionVolatility currency=USD": "SwaptionVolatility/USD/USD-VOLS"},
         "FxVolatilities id=default": {"FxVolatility pair=EURUSD": "FXVolatility/EUR/USD/FX-VOLS"},
@@ -146,7 +148,13 @@ def _simulation(grid, paths, seed):
         "Indices": {"Index": ["EUR-ESTER", "EUR-EURIBOR-3M", "USD-SOFR", "USD-LIBOR-3M"]},
         "AggregationScenarioDataCurrencies": currencies, "AggregationScenarioDataIndices": {"Index": "EUR-ESTER"},
     }  # fmt: skip
-    drawn = {"Grid": grid, "Calendar": "NullCalendar", "Sequence": "SobolBrownianBridge", "Scenario": "Simple", "Seed": seed}
+    drawn = {
+        "Grid": grid,
+        "Calendar": "NullCalendar",
+        "Sequence": "SobolBrownianBridge",
+        "Scenario": "Simple",
+        "Seed": seed,
+    }
     return {"Parameters": drawn | {"Samples": paths, "DayCounter": "A365F"}, "CrossAssetModel": model, "Market": market}
 
 
@@ -168,7 +176,8 @@ def simulate(folder, as_of, quotes, trades, grid, paths, regression_order=None):
         asofDate=as_of, inputPath=folder, outputPath=folder, logFile="log.txt", logMask=3, marketDataFile="quotes.txt",
         fixingDataFile="fixings.txt", implyTodaysFixings="Y", curveConfigFile="CurveConfiguration.xml",
         conventionsFile="Conventions.xml", marketConfigFile="TodaysMarket.xml", pricingEnginesFile="PricingEngines.xml",
-        portfolioFile="Portfolio.xml", observationModel="Disable", nThreads=1, iborFallbackConfig="IborFallbackConfig.xml",
+        portfolioFile="Portfolio.xml", observationModel="Disable", nThreads=1,
+        iborFallbackConfig="IborFallbackConfig.xml",
     )  # fmt: skip
     simulation = parameters(
         active="Y", amc="Y" if regression_order else "N", amcTradeTypes="Swap,Swaption", baseCurrency="EUR",
