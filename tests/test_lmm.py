@@ -54,6 +54,16 @@ def test_vanillas_are_worth_what_the_market_formula_gives(market):
     assert fit.model_vol.values == pytest.approx(fit.market_vol.values, rel=5e-4)
 
 
+def test_a_large_lognormal_variance_costs_skew_and_not_the_price_at_the_strike():
+    rows = [
+        trade(type="swaption", start="20Y", end="20Y", side=side, rate=rate)
+        for side, rate in (("receiver", 0.025), ("payer", 0.05))
+    ]
+    ours, formula = both(rows, swaption_vols={"USD-SOFR": {"flat_lognormal": 0.3}})
+    assert ours.pv.values == pytest.approx(formula.pv.values, rel=0.02)
+    assert "less skew" in ours.message.values[0]
+
+
 def test_negative_rates_and_no_vol():
     rows = [trade(type=kind, rate=-0.004, index="EUR-EURIBOR-6M") for kind in ("swaption", "bermudan")]
     ours, usual = both(rows, quotes=make_quotes(level=-0.003, slope=0.002), simulation=FEW)

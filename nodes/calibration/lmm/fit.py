@@ -19,7 +19,7 @@ from ...models.lmm.options import shifted_deviation, spread_time_values
 from ...models.lmm.rates import Laws, Sensitivities
 from ...volatility.formulas import implied_bachelier
 from .problem import Problem
-from .shifts import fitted_shares, market_skews
+from .shifts import fitted_shares, market_skews, tamed
 from .vols import ABCD, EXTRAS, Family
 
 ERROR = 2e-3
@@ -87,7 +87,7 @@ class Fitter:
 
     @cached_property
     def skews(self) -> Floats:
-        return market_skews(self.problem)
+        return tamed(self.problem, market_skews(self.problem))
 
     @cached_property
     def rows(self) -> Sensitivities:

@@ -8,14 +8,15 @@ from ...arrays import Floats
 from ...models.lmm.options import normal_deviation
 from ...volatility.formulas import bachelier
 from .fit import Fit, Fitter, spread_deviations
+from .shifts import market_skews
 from .vols import ABCD, CORRELATION
 
 Columns: TypeAlias = dict[str, np.ndarray]
 
 POOR_FIT = 0.02
 """The share of its vol by which an instrument of full weight may be missed without a warning."""
-HEAVY_TAIL = 1.2
-"""The lognormal deviation of a swap rate from which its formula may be more than 1 % off."""
+ROUGH = 0.04
+"""From this product of a rate's lognormal deviation and what its scale takes off, its formula may be over 1 % out."""
 
 
 def fit_report(fitter: Fitter, fit: Fit, labels: list[str], discount: Floats) -> Columns:
@@ -76,7 +77,10 @@ def doubts(fitter: Fitter, fit: Fit, labels: list[str]) -> list[str]:
         worst = int(np.abs(misses).argmax())
         others = f", and those of {poor - 1} more instruments by over {POOR_FIT:.0%}" * (poor > 1)
         found.append(f"the model misses the vol of the {names[worst]} by {misses[worst]:+.1%}{others}")
-    is_swap = problem.rates.end - problem.rates.start > 1.5 * fitter.family.period
-    if (is_swap & (laws.deviation * laws.skew > HEAVY_TAIL)).any():
-        found.append("under so large a lognormal variance the calibration's swaption formula is rough")
+    if not fitter.family.structure.shift and (np.maximum(fitter.skews, 0) < 0.8 * market_skews(problem) - 1).any():
+        found.append("the market's lognormal variance is so large that the model takes less skew than it has")
+    if (laws.deviation * laws.skew * (1 - laws.scale) > ROUGH).any():
+        found.append(
+            "under so large a variance the calibration's swaption formula, and so the price, may be several % out"
+        )
     return found

@@ -18,6 +18,8 @@ ERROR = 1.0
 ROUGHNESS = 8.0
 """The change expected in the forwards' skew while the logarithm of one plus their maturity rises by one."""
 STEEPEST = 400.0
+WIDEST = 0.8
+"""The lognormal deviation of a swap rate up to which its formula holds, and paths sample its tail."""
 
 
 def market_skews(problem: Problem) -> Floats:
@@ -35,6 +37,13 @@ def market_skews(problem: Problem) -> Floats:
         change = (weight * slope * (logs - shape)).sum(axis=1) / ((weight * slope**2).sum(axis=1) + 1e-16)
         skew = np.clip(skew + change, low, high)
     return skew
+
+
+def tamed(problem: Problem, skews: Floats) -> Floats:
+    """Skews held below `WIDEST` over the deviation, smoothly. A basket of caplets alone has an exact formula."""
+    if (problem.rates.end - problem.rates.start).max() < 1.1:
+        return skews
+    return np.asarray(skews / (1 + (skews * problem.deviation.mean(axis=1) / WIDEST) ** 8) ** (1 / 8))
 
 
 def fitted_shares(problem: Problem, skews: Floats, laws: Laws) -> Floats:

@@ -18,6 +18,9 @@ from .dynamics import Dynamics, Timeline
 
 Approximation: TypeAlias = Literal["second-order", "hull-white", "rebonato"]
 
+_MOST = 0.04
+"""That the skews may add to the logarithm of a scale. An expansion that asks for more has ceased to hold."""
+
 
 @dataclass(frozen=True)
 class Sensitivities:
@@ -55,10 +58,11 @@ class Laws:
 
     Given the rate's own Brownian motion, the bonds of the Gaussian model are lognormal, which makes the swaption at the
     money a sum of normal distribution functions. To that comes the first order in `1 / share - 1`. Both are divided by
-    what Black's formula has of them already, so the scale is one for a forward of the grid.
+    what Black's formula has of them already, so the scale is one for a forward of the grid. Its logarithm then grows
+    by a third of the lognormal variance, a term that is not derived: it is what simulation shows to be left.
     """
     pull: Floats
-    """[rate, forward]: the skew's derivative by `1 / share`. Simulation shows it damped by the scale, squared."""
+    """[rate, forward]: the skew's derivative by `1 / share`. Simulation shows it damped by the Gaussian scale, squared."""
     gaussian_skew: Floats
     """With every share at one."""
     skew: Floats
@@ -136,9 +140,9 @@ class ModelRates:
             cross = (pull * excess * move).sum(axis=1) / 6 + (pull @ excess) * gaussian / 12
             cross -= (self._swap * centred * skewed).sum(axis=1) / 2
             drift = _drifts(weight, excess * move, years, own.bounds, dynamics.exposure)
-            scale = scale * np.exp(variance * cross - drift / 2)
-        damped = pull * scale[:, None] ** 2
-        return Laws(np.sqrt(variance), scale, damped, gaussian, damped @ excess + gaussian, slope)
+            more = variance * cross - drift / 2 + np.log(scale) * variance * (pull @ excess) ** 2 / 3
+            pull, scale = pull * scale[:, None] ** 2, scale * np.exp(_MOST * np.tanh(more / _MOST))
+        return Laws(np.sqrt(variance), scale, pull, gaussian, pull @ excess + gaussian, slope)
 
     def correlation(self, dynamics: Dynamics, first: Ints, second: Ints) -> Floats:
         """The terminal correlation of pairs of rates that share their expiry (DLIB A.18, Xiong 11.4)."""
