@@ -62,7 +62,7 @@ class Laws:
     by a third of the lognormal variance, a term that is not derived: it is what simulation shows to be left.
     """
     pull: Floats
-    """[rate, forward]: the skew's derivative by `1 / share`. Simulation shows it damped by the Gaussian scale, squared."""
+    """[rate, forward]: the skew's derivative by `1 / share`. Paths show it damped by the Gaussian scale, squared."""
     gaussian_skew: Floats
     """With every share at one."""
     skew: Floats
