@@ -58,10 +58,18 @@ def compile_block(request: Request, law: xr.Dataset, brief: Brief) -> xr.Dataset
     if type(request.trades) not in COMPILERS:  # As for a bond that can default.
         today[:], cause = np.nan, "it cannot be simulated: exposure has no method for its terms"
         return builder.cube().assign_attrs(failures=[(trade, cause) for trade in range(len(today))])
-    notes = Notes(notes.failures) | (COMPILERS[type(request.trades)](builder, request, brief) or Notes())
+    notes = Notes(notes.failures) | (
+        COMPILERS.get(type(request.trades), _no_method)(builder, request, brief) or Notes()
+    )
     cube = builder.cube()
     unexplained = dict.fromkeys(np.flatnonzero(np.isnan(today)).tolist(), "its simulated value is not a finite number")
     return cube.assign_attrs(failures=sorted((notes | Notes(unexplained)).failures.items()))
+
+
+def _no_method(builder: Builder, request: Request, brief: Brief) -> Notes:
+    """Some terms, such as the credit of a bond, make a product resolve to another class than its usual one."""
+    builder.today[:] = np.nan
+    return Notes(dict.fromkeys(range(len(builder.today)), "exposure has no method for a trade with these terms"))
 
 
 def _linear(builder: Builder, request: Request, brief: Brief) -> None:
@@ -184,7 +192,8 @@ def _callables(builder: Builder, request: Request, brief: Brief) -> None:
         on_exercise = day, pay, np.nan_to_num(options.position[each]) * gained, low, stage
         both = (np.concatenate([a[kept], b[brought]]) for a, b in zip(always, on_exercise, strict=True))
         add_contingent(frame, Contingent(*both), notice)
-    rights.add_terms(Terms.joined([held, replace(gains, value=gains.value * options.position[gains.trade])]))
+    delivered = (options.position * ~brief.in_cash)[gains.trade]
+    rights.add_terms(Terms.joined([held, replace(gains, value=gains.value * delivered)]))
 
 
 def _payoff_tables(frame: Frame, payoffs: Payoffs, rows: Ints, request: Request) -> Floats:
