@@ -22,15 +22,18 @@ _REFITS = 1
 
 
 @cache
-def _products(variables: int) -> Ints:
-    """[term, 2]: each term after the constant is an earlier term times a variable."""
-    degree = {1: 4, 2: 3, 3: 3}.get(variables, 2)
+def _products(variables: int, contingent: bool) -> Ints:
+    """[term, 2]: each term after the constant is an earlier term times a variable.
+
+    Contingent coupons, a range above all, have a value of more shape than linear ones.
+    """
+    degree = ({1: 7, 2: 5, 3: 3} if contingent else {1: 4, 2: 3, 3: 3}).get(variables, 2)
     terms = [term for power in range(degree + 1) for term in combinations_with_replacement(range(variables), power)]
     return np.array([(terms.index(term[:-1]), term[-1]) if term else (0, 0) for term in terms])
 
 
-def _basis(variables: Floats, row: Floats) -> Floats:
-    return _powers(variables, row, _products(len(variables)))
+def _basis(walk: Walk, j: int, row: Floats) -> Floats:
+    return _powers(walk.variables[j], row, _products(len(walk.variables[j]), walk.later is not None))
 
 
 def train(walk: Walk) -> Floats:
@@ -42,7 +45,7 @@ def train(walk: Walk) -> Floats:
         spread = variables.std(axis=1)
         moves = spread > 1e-12 * np.abs(variables[:, 0])
         scaling = np.concatenate([variables.mean(axis=1), moves / np.where(moves, spread, 1.0)])
-        basis, known = _basis(variables, scaling), walk.known[j] / deflator
+        basis, known = _basis(walk, j, scaling), walk.known[j] / deflator
         beyond = np.zeros(len(basis)) if walk.later is None else _fit(basis, walk.later[j] / deflator, 0 * known + 1)
         expected, edge = _combine(basis, beyond, known), beyond
         if j < len(gain) - 1:
@@ -69,7 +72,7 @@ def _fit_edge(basis: Floats, known: Floats, expected: Floats, outcome: Floats) -
 
 def edges(walk: Walk, rule: Floats, j: int) -> tuple[Floats, Bools]:
     """By how much exercise j beats waiting on each path, not deflated, and whether the rule uses it."""
-    basis, known = _basis(walk.variables[j], rule[j]), walk.known[j] / walk.deflator[j]
+    basis, known = _basis(walk, j, rule[j]), walk.known[j] / walk.deflator[j]
     beyond, coefficients = rule[j, 2 * len(walk.variables[j]) : -SIZE].reshape(2, -1)
     edge, expected = (
         _combine(basis, coefficients, known),
@@ -104,7 +107,7 @@ def boundary_gain(walk: Walk, bumped: Walk, rule: Floats) -> float:
         edge, used = edges(walk, rule, j)
         here, deflator = stop == j, walk.deflator[j]
         if np.count_nonzero(here) > _PATHS_PER_TERM and np.ptp(edge[here]) > 1e-9 * edge[here].max():
-            basis, width = _basis(walk.variables[j], rule[j]), np.median(edge[here])
+            basis, width = _basis(walk, j, rule[j]), np.median(edge[here])
             near = 1 / (1 + (edge / width) ** 2)
             effect = _combine(basis, _fit(basis, (change[j] - future) / deflator, near), np.zeros(len(stop)))
             # This kernel takes a density at the end of its range without an error of first order.
