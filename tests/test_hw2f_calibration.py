@@ -1,10 +1,12 @@
 """The two-factor model's calibrations, through the prices of the options that they are meant to match."""
 
+import json
+
 import numpy as np
 import pytest
 from callable_support import BP
 from option_support import EURIBOR, flat
-from support import make_fixings, make_job, make_quotes, pv, quietly, read_csv, trade
+from support import ROOT, make_fixings, make_job, make_quotes, pv, quietly, read_csv, trade
 
 import rategraph
 
@@ -132,3 +134,10 @@ def test_a_variance_that_would_have_to_fall_is_reported():
 def test_settings_without_a_meaning_are_refused(settings, words):
     with pytest.raises(rategraph.InputError, match=words):
         make_job([BERMUDAN], models={"hw2f": settings})
+
+
+def test_a_history_job_gives_the_mean_reversions_and_the_correlation(tmp_path):
+    linked, _ = fitted(tmp_path, BERMUDAN, {"history": ROOT / "configs/history/job.toml"})
+    stated = json.loads((tmp_path / "run.json").read_text())["fitted_models"]["models.hw2f"]
+    assert stated["mean_reversions"] != [0.03, 0.5]
+    assert linked.pv.item() == pv(BERMUDAN, models={"hw2f": stated})[0]
