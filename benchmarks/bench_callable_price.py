@@ -12,7 +12,7 @@ from desk import AS_OF, JOB, bermudans, quantlib_desk
 from harness import rategraph, report, timed
 from peers import ore_desk, quantlib_callables
 
-COUNT, SAMPLE, INDEX = 20_000, 6, "EUR-EURIBOR-3M"
+COUNT, IN_LADDER, SAMPLE, INDEX = 20_000, 400, 6, "EUR-EURIBOR-3M"
 GRIDS = [(4, 20, 10), (4, 40, 20), (4, 60, 30), (4, 80, 40)]
 CAPLETS = {f"CAPFLOOR/RATE_NVOL/EUR/{term}/3M/0/0/{strike}": 0.008 for term in ("1Y", "30Y") for strike in (0.01, 0.05)}
 CAP_VOLS = {
@@ -66,7 +66,8 @@ def in_quantlib(desk, row, amortising):
 def compare(folder, name, rows, amortising):
     job = folder / "job.toml"
     job.write_text(JOB.replace("trades.csv", "trades.json"))
-    for count in (3, COUNT):  # The first run compiles the kernels.
+    size = COUNT if amortising else COUNT // 4
+    for count in (3, size):  # The first run compiles the kernels.
         (folder / "trades.json").write_text(json.dumps([document(row, amortising) for row in rows[:count]]))
         ours = rategraph("price", job)
     found, desk = pd.read_csv(folder / "out/pv.csv").pv[:SAMPLE].to_numpy(), quantlib_desk()
@@ -95,16 +96,23 @@ def compare(folder, name, rows, amortising):
     ore = (seconds - peer(grid, count=1)[0]) / (SAMPLE - 1)
     quantlib = timed(lambda: [in_quantlib(desk, row, amortising) for row in rows[:3]])[0] / 3
     detail = (
-        f"rategraph {1e3 * ours.seconds / COUNT:.3f} ms each ({ours}); QuantLib {1e3 * quantlib:.0f} ms each of 3; "
+        f"rategraph {1e3 * ours.seconds / size:.3f} ms each ({ours}); QuantLib {1e3 * quantlib:.0f} ms each of 3; "
         f"ORE {1e3 * ore:.1f} ms each of {SAMPLE} on grid {grid}, {in_bp(values - converged):.3f} bp from its fine "
         f"grid, which with ORE's own baskets is {in_bp(found - converged):.2f} bp from ours"
     )
     report(
         f"{name}, times as fast as the faster peer",
-        min(ore, quantlib) * COUNT / ours.seconds,
+        min(ore, quantlib) * size / ours.seconds,
         at_least=100,
         detail=detail,
     )
+
+    # The peer is charged only for the buckets that are not zero: two calibrations and prices for each, and the base.
+    (folder / "trades.json").write_text(json.dumps([document(row, amortising) for row in rows[:IN_LADDER]]))
+    ladder = rategraph("risk", job)
+    prices = IN_LADDER + 2 * sum(len(pd.read_csv(folder / f"out/{measure}.csv")) for measure in ("delta", "vega"))
+    detail = f"rategraph {ladder} for {IN_LADDER}; the peer scaled to {prices:,} prices"
+    report(f"{name}, the same for ladders", min(ore, quantlib) * prices / ladder.seconds, at_least=100, detail=detail)
 
 
 def main(folder):

@@ -116,11 +116,17 @@ _Others = tuple[Floats, Floats, Floats, Ints]
 @kernel
 def _shifts(linear: _Linear, others: _Others, expiry: Floats, last: Ints, asked: Bools) -> Floats:
     """By the secant method, from the root of the exercise before, which is usually close."""
-    shifts = np.full(asked.shape, np.nan)
+    shifts, done = np.full(asked.shape, np.nan), np.full(len(expiry) + 1, -1)
     for s in range(asked.shape[1]):
-        trial, trade_end = 0.0, -1
+        trial, trade_end, same = 0.0, -1, -1
         for j in range(len(expiry)):
             if not asked[j, s]:
+                continue
+            if last[j] != trade_end:
+                same = done[last[j]] if _repeats(linear, others, len(expiry), j, last[j], s, done[last[j]]) else -1
+                done[last[j]] = s
+            if same >= 0:
+                shifts[j, s], trade_end = shifts[j, same], last[j]
                 continue
             plain = others[3][j] == others[3][last[j]]
             widest = WIDEST if plain else 2 * NOMINAL_VOL * math.sqrt(min(expiry[j] + 0.1, 4.0))
@@ -137,6 +143,17 @@ def _shifts(linear: _Linear, others: _Others, expiry: Floats, last: Ints, asked:
                     break
             shifts[j, s] = trial if math.isfinite(gain_before) else math.nan
     return shifts
+
+
+@kernel
+def _repeats(linear: _Linear, others: _Others, count: int, j: int, last: int, s: int, earlier: int) -> bool:
+    """Whether a trade's coupons are as in an earlier scenario, as they are under any bump of vols."""
+    same = earlier >= 0
+    for table, first in ((linear[0], linear[2]), (others[0], others[3]), (others[1], others[3])):
+        for owner in (0, count):
+            for k in range(first[owner + j], first[owner + last]):
+                same = same and table[k, s] == table[k, earlier]
+    return same
 
 
 @kernel
