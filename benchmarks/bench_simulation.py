@@ -33,7 +33,9 @@ def main(folder):
         job = folder / "job.toml"
         job.write_text(text + more)
         chosen.assign(model=model).to_csv(folder / "trades.csv", index=False)
-        return rategraph("price", job, "--threads", "1", *options), pd.read_csv(folder / "out/pv.csv").pv.to_numpy()
+        return rategraph("price", job, *(options or ("--threads", "1"))), pd.read_csv(
+            folder / "out/pv.csv"
+        ).pv.to_numpy()
 
     def in_bp(errors):
         return np.sqrt(np.mean((errors[:SAMPLE] / trades.notional[:SAMPLE]) ** 2)) * 1e4

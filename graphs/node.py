@@ -35,6 +35,8 @@ class Node:
     """It names a stored entry that holds more than is wanted. If that is gone, its call gives just the wanted part."""
     bulky: bool = False
     """As an input it is read from the store only when it is needed. A cluster, which has no store, makes it again."""
+    leads: bool = False
+    """Bulky nodes that a task reads beside it wait for it, so that idle threads do not fill the memory with them."""
 
     @property
     def name(self) -> str:

@@ -89,7 +89,7 @@ class Runner:
     def graph(self, nodes: Iterable[Node], found: Callable[[str, xr.Dataset], None]) -> tuple[Graph, dict[str, Node]]:
         """The tasks for whatever is not `found` in the store, and those among them that are to be stored."""
         graph: Graph = {}
-        pending = {}
+        pending, leaders = {}, dict[str, set[str]]()
 
         def visit(node: Node, is_input: bool) -> None:
             if node.name in graph:
@@ -103,6 +103,9 @@ class Runner:
             call = node.call()
             for each in call.inputs:
                 visit(each, is_input=True)
+            if leading := {each.name for each in call.inputs if each.leads}:
+                for name in (each.name for each in call.inputs if each.bulky):
+                    leaders.setdefault(name, set()).update(leading)
             if deferred and isinstance(self.executor, Threads):
                 self.reused[node.name] = node
                 call = Call(self._read_or_make, node.name, call.function, *call.arguments)
@@ -112,6 +115,10 @@ class Runner:
 
         for node in nodes:
             visit(node, is_input=False)
+        if isinstance(self.executor, Threads):  # A cluster's scheduler holds such tasks back by itself.
+            graph |= {
+                name: Task(name, _after, graph[name], *map(TaskRef, sorted(own))) for name, own in leaders.items()
+            }
         return graph, pending
 
     def _read_or_make(self, name: str, make: Callable[..., xr.Dataset], *arguments: object) -> xr.Dataset:
@@ -178,6 +185,10 @@ def _task(name: str, call: Call) -> Task:
         return List(*map(argument, value)) if isinstance(value, list) else value
 
     return Task(name, _on_same_code, code_fingerprint(), call.function, *map(argument, call.arguments))
+
+
+def _after(result: object, *awaited: object) -> object:
+    return result
 
 
 def _on_same_code(fingerprint: str, function: Callable[..., object], *arguments: object) -> object:

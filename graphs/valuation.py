@@ -91,6 +91,7 @@ def valuation_node(block: Block, market: MarketNodes) -> Node:
     calibration = calibration_node(block, market)
     if block.engine.stages is None:
         return _node("valuation", _value, block, market, calibration)
+    calibration = calibration and replace(calibration, leads=True)
     return _node(
         "valuation", _gather, block, market, calibration, *_stages(block.engine.stages, block, market, calibration)
     )
@@ -107,7 +108,7 @@ def _stages(
     key = content_key(block.inputs_key, replace(sampling, paths=0, upper_bound=False, outer_paths=0, inner_paths=0))
     if stages.trains:
         training = path_nodes(path_set, TRAINING, sampling.training_paths, market)
-        rules = _node("regression", _train, block, market, calibration, training, key=key)
+        rules = replace(_node("regression", _train, block, market, calibration, training, key=key), leads=True)
     return rules, [
         _node("simulation", _tally, block, market, calibration, rules, paths, key=content_key(key, paths.key))
         for paths in path_nodes(path_set, PRICING, sampling.paths, market)

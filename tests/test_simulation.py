@@ -10,6 +10,9 @@ from support import CURVES, VOLS, computed, make_fixings, make_job, make_quotes,
 
 import rategraph
 from rategraph.nodes.engines import catalogue
+from rategraph.nodes.engines.simulation import engine, regression
+from rategraph.nodes.engines.simulation.draws import PRICING, TRAINING
+from rategraph.nodes.engines.simulation.paths import PathSet
 
 MODELS = {f"{kind}-paths": {"kind": kind, "engine": "monte-carlo"} for kind in ("lgm", "hw2f")}
 BERMUDAN = trade(type="bermudan", end="6Y")
@@ -166,14 +169,25 @@ def test_damaged_paths_are_drawn_again(tmp_path):
     assert quietly(rategraph.price, other, store=tmp_path).pv.item() == rategraph.price(other).pv.item()
 
 
+def test_threads_draw_no_pricing_path_before_the_rule_is_there(monkeypatch):
+    """Otherwise they would hold every block that they could draw meanwhile."""
+    events, train, motion = [], regression.train, PathSet.motion
+    monkeypatch.setattr(engine, "train", lambda walk: (train(walk), events.append("rule"))[0])
+    monkeypatch.setattr(
+        PathSet, "motion", lambda own, stream, *rest: (events.append(stream), motion(own, stream, *rest))[1]
+    )
+    rategraph.price(job([SIMULATED]), threads=4)
+    assert events == [TRAINING, "rule", PRICING, PRICING, PRICING]
+
+
 def test_no_number_depends_on_workers_or_blocks(monkeypatch):
     rows = [SIMULATED | {"end": end, "start": "1Y", "model": model} for end in ("2Y", "3Y", "25Y") for model in MODELS]
     book = job(rows, paths=8300, training_paths=512)
     small = book.replace(trades=book.trades[0][:4], simulation={"paths": 500, "training_paths": 512})
     usual, risk = rategraph.price(book, threads=1), rategraph.risk(small, threads=1)
     assert np.array_equal(usual.pv, rategraph.price(book, workers=2).pv)
-    for route, engine in catalogue.ENGINES.items():
-        monkeypatch.setitem(catalogue.ENGINES, route, replace(engine, block_size=1, scenario_block_size=1))
+    for route, own in catalogue.ENGINES.items():
+        monkeypatch.setitem(catalogue.ENGINES, route, replace(own, block_size=1, scenario_block_size=1))
     assert np.array_equal(usual.pv, rategraph.price(book, threads=3).pv)
     assert np.array_equal(risk.delta, rategraph.risk(small, threads=3).delta)
 
