@@ -9,6 +9,7 @@ import pytest
 from support import ROOT, cli
 
 import rategraph
+from rategraph.nodes.products.catalogue import PRODUCTS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -58,3 +59,9 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", prose(path), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], target
+
+
+def test_no_page_product_or_job_key_is_left_out():
+    assert {page.name for page in PAGES[1:]} == set(re.findall(r"\]\(docs/([\w-]+\.md)", prose(PAGES[0])))
+    for page, names in (("products.md", PRODUCTS), ("job.md", rategraph.Job.model_fields)):
+        assert set(names) <= set(re.findall(r"`\[*(\w+)", prose(ROOT / "docs" / page)))
