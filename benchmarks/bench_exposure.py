@@ -37,7 +37,10 @@ def book():
 def main(folder):
     trades = book()
     job = write_job(folder, trades, SETTINGS)
-    ours = rategraph("exposure", job, "--threads", "1", repeats=2)
+    trades.groupby("type").head(2).to_csv(folder / "trades.csv", index=False)
+    rategraph("exposure", job)  # It compiles the kernels.
+    trades.to_csv(folder / "trades.csv", index=False)
+    ours = rategraph("exposure", job, "--threads", "1")
     store = ("--threads", "1", "--store", folder / "store")
     cold = rategraph("exposure", job, *store)
     pd.concat([trades, trades[:1].assign(id="NEW")]).to_csv(folder / "trades.csv", index=False)
@@ -45,7 +48,8 @@ def main(folder):
 
     desk, sample = quantlib_desk(), {}
     for row in trades[::EVERY].to_dict("records"):
-        starts = [] if row["type"] == "swap" else list(desk.swap(row).fixedSchedule())[:-1]
+        swap = desk.swap(row)  # Its schedule's dates live only as long as it does.
+        starts = [] if row["type"] == "swap" else list(swap.fixedSchedule())[:-1]
         notices = [desk.notice(row, start).ISO() for start in starts[: 1 if row["type"] == "swaption" else None]]
         sample[row["id"]] = ore_exposure.trade(row, notices)
     quotes = {name: quote.value() for name, quote in desk.quotes.items()}

@@ -156,7 +156,7 @@ class _Factors:
 
     def _faults(self, trades: Trades) -> Iterator[str | None]:
         if PRODUCTS[trades.type].resolves_to not in COMPILERS:
-            yield f"exposure has no method for a {trades.type}"
+            yield f"exposure has no method for the type {trades.type}"
         if trades.currency != trades.index.currency and not trades.foreign:
             yield "exposure has no method for a quanto"
         currencies = _currencies(trades)

@@ -5,7 +5,17 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from exposure_support import CORRELATED, FIXED, FX_VOLS, after, apart, assert_mean, assert_within, simulate
+from exposure_support import (
+    CORRELATED,
+    FIXED,
+    FX_VOLS,
+    after,
+    apart,
+    assert_mean,
+    assert_within,
+    exposure_job,
+    simulate,
+)
 from scipy.stats import norm
 from support import make_fixings, make_job, make_quotes, pv, quietly, trade
 
@@ -184,3 +194,29 @@ def test_the_standard_error_is_the_spread_over_seeds():
     spread = pd.DataFrame([run.epe[0].values for run in runs]).std()
     stated = np.mean([run.epe_std_error[0] for run in runs], axis=0)
     assert (np.abs(np.log(spread / stated)) < 0.45).all()
+
+
+def test_a_cancellable_swap_is_a_swap_and_a_bermudan_on_every_path():
+    dates = {"notional": 1e6, "start": "2026-06-16", "end": "2031-06-16"}
+    legs = [{"side": "pay", "rate": 0.03}, {"side": "receive", "index": EURIBOR}]
+    cancellable = {"type": "callable", "legs": legs, "exercise": {"right": "cancel"}} | dates
+    hedge = trade(index=EURIBOR, side="receiver", rate=0.03, **dates)
+    right = hedge | {"type": "bermudan", "position": "short", "start": "2027-06-16"}  # The first period is kept.
+    rows = [cancellable, hedge, right, cancellable | {"counterparty": "B"}]
+    documents = [{"id": f"T{i}"} | row for i, row in enumerate(rows)]
+    result = quietly(rategraph.exposure, exposure_job([], paths=2048).replace(trades=documents))
+    assert result.attrs["complete"]
+    assert (result.epe + result.ene)[0].max() < 1e-3 * result.epe[1].max()
+
+
+def test_callables_are_worth_what_the_lgm_gives_them():
+    dates = {"type": "callable", "notional": 1e6, "start": "1Y", "end": "4Y", "exercise": {"right": "cancel"}}
+    floating = {"side": "receive", "index": EURIBOR}
+    coupons = [{"gearing": -1, "spread": 0.06, "floor": 0}, {"spread": 0.004, "cap": 0.04}]
+    rows = [dates | {"legs": [floating | {"side": "pay"} | each, floating]} for each in coupons]
+    rows.append(trade(type="american", index=EURIBOR, start="1Y", end="2Y", rate=0.03))
+    documents = [{"id": f"T{i}"} | row for i, row in enumerate(apart(rows))]
+    job = exposure_job([], exposure={"dates": after(0.5, 1.3)}).replace(trades=documents)
+    result = quietly(rategraph.exposure, job)
+    np.testing.assert_allclose(result.simulated_pv, result.pv, atol=2)
+    assert_mean(result.isel(counterparty=slice(2)), result.pv_report.values[:2, None], slack=5)

@@ -55,12 +55,8 @@ def compile_block(request: Request, law: xr.Dataset, brief: Brief) -> xr.Dataset
     today, notes = np.zeros(len(request.wanted)), request.trades.notes
     builder = Builder(Grid(Joint.of(law), brief.grid), brief.days, today, brief.by_trade)
     today[list(notes.failures)] = np.nan
-    if type(request.trades) not in COMPILERS:  # As for a bond that can default.
-        today[:], cause = np.nan, "it cannot be simulated: exposure has no method for its terms"
-        return builder.cube().assign_attrs(failures=[(trade, cause) for trade in range(len(today))])
-    notes = Notes(notes.failures) | (
-        COMPILERS.get(type(request.trades), _no_method)(builder, request, brief) or Notes()
-    )
+    compiler = COMPILERS.get(type(request.trades), _no_method)
+    notes = Notes(notes.failures) | (compiler(builder, request, brief) or Notes())
     cube = builder.cube()
     unexplained = dict.fromkeys(np.flatnonzero(np.isnan(today)).tolist(), "its simulated value is not a finite number")
     return cube.assign_attrs(failures=sorted((notes | Notes(unexplained)).failures.items()))
@@ -69,7 +65,7 @@ def compile_block(request: Request, law: xr.Dataset, brief: Brief) -> xr.Dataset
 def _no_method(builder: Builder, request: Request, brief: Brief) -> Notes:
     """Some terms, such as the credit of a bond, make a product resolve to another class than its usual one."""
     builder.today[:] = np.nan
-    return Notes(dict.fromkeys(range(len(builder.today)), "exposure has no method for a trade with these terms"))
+    return Notes(dict.fromkeys(range(len(builder.today)), "exposure has no method for its terms"))
 
 
 def _linear(builder: Builder, request: Request, brief: Brief) -> None:
