@@ -172,6 +172,19 @@ def test_a_stated_basket_follows_bumps_rolls_and_changed_settings():
     assert ladder.drop(name).abs().max() < 0.03 * vega
 
 
+def test_the_vegas_on_a_dense_basket_add_up_to_the_parallel_one():
+    """Its swaptions overlap so much that no fit follows one quote alone, and the fit must still be linear in each."""
+    years, quotes = range(1, 6), {name: value for name, value in make_quotes().items() if "NVOL/USD" not in name}
+    quotes |= {
+        f"SWAPTION/RATE_NVOL/USD/{expiry}Y/{tenor}Y/ATM": 0.01 - tenor / 1e4
+        for expiry in years
+        for tenor in (*years, 6, 7)
+    }
+    settings = {"models": {"lmm": {"calibrate_to": {"longest": "8Y"}}}, "simulation": FEW, "vega_ladder": [1]}
+    job = make_job([trade(type="swaption", model="lmm")], quotes, **settings)
+    assert rategraph.risk(job).vega.sum().item() == pytest.approx(rategraph.scenarios(job).pnl.item(), rel=0.01)
+
+
 def test_correlations_come_from_a_history_of_yields(tmp_path):
     """The example's yields have two factors that pull against each other at the short end, so a spread gains vol."""
     shutil.copytree(ROOT / "configs/history", tmp_path / "history")

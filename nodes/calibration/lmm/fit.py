@@ -23,15 +23,17 @@ from .shifts import fitted_shares, market_skews, tamed
 from .vols import ABCD, EXTRAS, Family
 
 ERROR = 2e-3
-"""The relative error expected in the vol of an instrument of weight one. From twice that on, an error counts by its
-size and no longer by its square, so that a bad quote cannot drag its neighbours along."""
+"""The relative error expected in the vol of an instrument of weight one."""
+OUTLIER = 0.02
+"""From here on, or from twice the expected error, an error counts by its size and not by its square, so that a bad
+quote cannot drag its neighbours along. It lies well above a ladder's bump, which must not be taken for one."""
 DEAR = 0.02
 """For a time value above this share of the notional, it is the error in price that stays the same."""
 SHAPE_ERROR = 0.03
 """The same for abcd before its scalings."""
 TOLERANCE = 1e-7
 ROUNDS = 300
-_LONGEST_STEP, _MEMORY, _PATIENCE = 0.5, 12, 6
+_LONGEST_STEP, _NEAR, _SMALL, _MEMORY, _PATIENCE = 0.5, 0.1, 1e-4, 12, 6
 _FIRST_DAMPING, _MOST_DAMPING, _STIFFER = 0.1, 100.0, 25.0
 """The last is for abcd and the correlation, whose priors are loose and whose effects are far from linear."""
 
@@ -184,7 +186,9 @@ class _Round:
         misses, slopes = fitter.misses(dynamics, laws), fitter.slopes(point[:size], dynamics)[:, self.free]
         kept = 1 / (1 + damping * np.where(self.free < EXTRAS, _STIFFER, 1.0))
         reach = slopes @ self.prior * kept
-        system = reach @ slopes.T + np.diag(self.errors * np.hypot(self.errors, misses / 2))
+        system = reach @ slopes.T + np.diag(
+            self.errors * np.hypot(self.errors, misses * np.minimum(self.errors / OUTLIER, 0.5))
+        )
         following = np.append(point[:size], np.log(fitter.shares(dynamics, laws)))
         following[size:] += (point[size:] - following[size:]) * damping / (1 + damping)
         following[self.free] = (1 - kept) * own + cho_solve(cho_factor(system), misses + slopes @ (kept * own)) @ reach
@@ -192,10 +196,14 @@ class _Round:
 
 
 def _fixed_point(function: Callable[[Floats, float], Floats], point: Floats, damping: float) -> tuple[Floats, float]:
-    """Anderson's method, begun afresh with more damping whenever it stalls. Failing all, that comes back as NaN."""
+    """By Anderson's method. Returns the damping too, or NaN in its place if the rounds did not settle.
+
+    Where the method stalls, plain steps follow. If those keep their direction they are crossing a flat stretch, and are
+    lengthened; if they stall too they are overshooting, and the damping rises.
+    """
     points: list[Floats] = []
     steps: list[Floats] = []
-    best, least, stalled = point, np.inf, 0
+    best, least, stalled, plain, stride = point, np.inf, 0, False, 1.0
     for _ in range(ROUNDS):
         try:
             step = function(point, damping) - point
@@ -204,13 +212,18 @@ def _fixed_point(function: Callable[[Floats, float], Floats], point: Floats, dam
         size = float(np.abs(step).max())
         if size * (1 + damping) < TOLERANCE:
             return point + step, damping
+        onward = bool(steps) and step @ steps[-1] > 0.9 * np.linalg.norm(step) * np.linalg.norm(steps[-1])
         best, least, stalled = (point, size, 0) if size < 0.95 * least else (best, least, stalled + 1)
-        if np.isnan(size) or stalled > _PATIENCE * min(1 + damping, 4):
-            point, points, steps, least, damping = best, [], [], np.inf, min(4 * damping + 0.5, _MOST_DAMPING)
+        stalled, plain = 0 if plain and onward else stalled, plain and size > _SMALL
+        if np.isnan(size) or stalled > _PATIENCE:
+            is_overshoot = plain or np.isnan(size) or least > _NEAR
+            damping = min(4 * damping + 0.5, _MOST_DAMPING) if is_overshoot else damping
+            point, points, steps, least, plain = best, [], [], np.inf, not is_overshoot
             continue
         points, steps = [*points[-_MEMORY:], point], [*steps[-_MEMORY:], step]
-        if len(points) > 1 and size < 0.1:
+        stride = min(1.5 * stride, 4.0) if plain and onward else 1.0
+        if len(points) > 1 and size < _NEAR and not plain:
             changes, moves = np.diff(steps, axis=0).T, np.diff(points, axis=0).T
             step = step - (moves + changes) @ np.linalg.lstsq(changes, step, rcond=1e-8)[0]
-        point = point + step * min(1.0, _LONGEST_STEP / np.abs(step).max())
+        point = point + step * min(stride, _LONGEST_STEP / np.abs(step).max())
     return best, np.nan

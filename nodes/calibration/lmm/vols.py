@@ -27,8 +27,8 @@ AT_TIME, AT_FORWARD = 0.1, 0.1
 """What one bucket or one forward is expected to differ by on its own. It lets a bump of one quote stay local."""
 HUMP, DRIFTING_HUMP, HUMP_YEARS = 0.3, 0.25, 4.0
 """The size expected of the smooth shape along the time left, of its change with the date, and its scale."""
-_FREE = 1.5
-"""The change expected in a parameter of abcd or of the correlation."""
+_FREE, _FREE_CORRELATION = 1.5, 1.0
+"""The change expected in the level or a parameter of abcd, and in one of the correlation."""
 _NODES = np.array([0, 0.5, 1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30, 40, 60, 100])
 _CLOSEST = 1.09
 """Expiries that differ by a smaller factor share a bucket."""
@@ -96,7 +96,9 @@ class Family:
         """
         structure, last = self.structure, EXTRAS + self.timeline.forwards
         prior = np.zeros((self.size, self.size))
-        prior[CORRELATION, CORRELATION] = _FREE**2 * np.diag(structure.free_correlation) * self.fits_correlation
+        prior[CORRELATION, CORRELATION] = (
+            _FREE_CORRELATION**2 * np.diag(structure.free_correlation) * self.fits_correlation
+        )
         stages = []
         if structure.volatility == "abcd" and None in structure.abcd:
             stages.append(prior.copy())
