@@ -97,7 +97,7 @@ class ExposureNodes:
         base: "ExposureNodes | None" = None,
     ) -> None:
         self.market, self.nodes, self.simulation, self.base = market, MarketNodes(market), simulation, base
-        self.known: dict[str, Node] = {}
+        self.sets, self.known = sets, dict[str, Node]()
         bundles = [rows for each in sets for rows in each.every_bundle]
         bundle_of = np.full(len(book.ids), -1)
         for number, rows in enumerate(bundles):
@@ -132,12 +132,16 @@ class ExposureNodes:
 
     @cached_property
     def states(self) -> list[Node]:
-        """Cheaper to step again than to read."""
+        """Cheaper to step again than to read. Those of a bump wait for its programs, so that they do not pile up."""
         own = self.simulation
         path_set = PathSet.of(own.sampling, own.factors, own.grid[-1] / 365)
         how = path_set, own.grid, own.universe.domestic, own.sampling.measure == "forward"
         drawn = path_nodes(path_set, PRICING, own.sampling.paths, self.nodes)
-        return [self._step("states", Call(_states, paths, self.law, *how), stored=False) for paths in drawn]
+        after = []
+        if self.base is not None and self.law is not self.base.law:
+            bundles = ((each.schedule, bundle) for each in self.sets for bundle in each.every_bundle)
+            after = [self.program(block, schedule) for schedule, bundle in bundles for block in self.blocks(bundle)]
+        return [self._step("states", Call(_states, paths, self.law, *how, after), stored=False) for paths in drawn]
 
     def program(self, block: Block, schedule: Schedule, by_trade: bool = False) -> Node:
         own, trades = self.simulation, block.trades
@@ -209,7 +213,7 @@ def _calibrate(model: Hybrid, universe: Universe, view: View, parts: list[Part],
 
 
 def _states(
-    drawn: xr.Dataset, law: xr.Dataset, path_set: PathSet, grid: Ints, domestic: str, forward: bool
+    drawn: xr.Dataset, law: xr.Dataset, path_set: PathSet, grid: Ints, domestic: str, forward: bool, after: object
 ) -> cubes.States:
     return cubes.states(Paths(path_set, drawn), law, grid, domestic, forward)
 
