@@ -18,11 +18,12 @@ def simulation():
     """Both sides are given the same normal numbers, and take the same steps."""
     dynamics, terms = regular_model(FORWARDS, PERIOD)
     shocks = np.random.default_rng(1).standard_normal((FORWARDS, 4, PATHS))
-    ours, ends = timed(partial(stepped_forwards, dynamics, *terms[:2], shocks), repeats=20)
-    runs = [timed(partial(compounded_forwards, *terms, shocks, block), 5) for block in (256, 1024, 4096, PATHS)]
-    theirs = min(seconds for seconds, _ in runs)
-    detail = f"{1e3 * ours:.0f} ms; NumPy {1e3 * theirs:.0f} ms in its best blocks, {1e3 * runs[-1][0]:.0f} ms in one"
-    gap = np.abs(ends - runs[0][1]).max()
+    sides = [partial(stepped_forwards, dynamics, *terms[:2], shocks)]
+    sides += [partial(compounded_forwards, *terms, shocks, block) for block in (256, 1024, 4096, PATHS)]
+    # In turns, so that a busy spell of the machine falls on both sides.
+    ours, *blocked, whole = np.min([[timed(side)[0] for side in sides] for _ in range(12)], axis=0)
+    theirs, gap = min(*blocked, whole), np.abs(sides[0]() - sides[1]()).max()
+    detail = f"{1e3 * ours:.0f} ms; NumPy {1e3 * theirs:.0f} ms in its best blocks, {1e3 * whole:.0f} ms in one"
     report("LMM paths, times as fast as NumPy", theirs / ours, at_least=4, detail=f"{detail}; rates within {gap:.0e}")
 
 

@@ -89,8 +89,9 @@ def _step(state: Floats, slots: Ints, rows: Floats, shocks: Floats) -> None:
     """
     factors, paths = len(shocks) - 1, state.shape[1]
     width = rows.shape[1] - 5
-    moves, changes = np.zeros((width, LANES)), np.zeros((width, LANES))
-    level, last, early, late = np.ones(LANES), np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
+    work = _aligned(2 * width + 4)
+    moves, changes, level, last, early, late = work[:width], work[width:-4], work[-4], work[-3], work[-2], work[-1]
+    level[:] = 1.0
     for first in range(0, paths, LANES):
         count = min(LANES, paths - first)
         moves[:], changes[:] = 0.0, 0.0
@@ -130,6 +131,14 @@ def _step(state: Floats, slots: Ints, rows: Floats, shocks: Floats) -> None:
                     moves[f, i] += deviation * early[i]
                     changes[f, i] += deviation * late[i]
             _copy(level[:count], state[slots[r], first : first + count])
+
+
+@kernel
+def _aligned(rows: int) -> Floats:
+    """Zeros in rows of lanes that start on cache lines, and never a multiple of 4 kB apart, which stalls loads."""
+    memory = np.zeros(rows * (LANES + 8) + 8)
+    skipped = np.int64(64 - memory.ctypes.data % 64) // 8
+    return memory[skipped : skipped + rows * (LANES + 8)].reshape(rows, LANES + 8)
 
 
 @kernel
