@@ -12,7 +12,6 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from ..nodes.dates.indices import FIELDS
 from .job import Job
 from .models import KINDS
-from .settings import as_list
 
 
 class _ForToml(GenerateJsonSchema):
@@ -21,8 +20,8 @@ class _ForToml(GenerateJsonSchema):
 
     def function_before_schema(self, schema: Any) -> JsonSchemaValue:
         inner = super().function_before_schema(schema)
-        if schema["function"]["function"] is as_list:
-            return {"anyOf": [inner.get("items", {}), inner]}
+        if inner.get("type") == "array":
+            return _or_one_item(inner)
         is_number = inner.get("type") in ("integer", "number")  # Then it is parsed from text too, such as a tenor.
         return {"anyOf": [inner, {"type": "string"}]} if is_number else inner
 
@@ -43,6 +42,11 @@ class _ForToml(GenerateJsonSchema):
             if key in table.get("properties", {}):
                 table["properties"][key]["description"] = text
         return table
+
+
+def _or_one_item(schema: JsonSchemaValue) -> JsonSchemaValue:
+    """A list that is prepared before it is checked may be given as its only item, at any depth."""
+    return {"anyOf": [_or_one_item(schema.get("items", {})), schema]} if schema.get("type") == "array" else schema
 
 
 def _docstrings(settings: type) -> dict[str, str]:
