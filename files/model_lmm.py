@@ -33,6 +33,7 @@ def _within_a_year(period: str) -> str:
 
 
 _NAMED_BASKETS = {"trade": [], "cube": [{"type": "swaption", "offsets": [-0.005, -0.0025, 0.0, 0.0025, 0.005]}]}
+_Baskets = Literal["trade", "cube"] | BasketTable | tuple[BasketTable, ...]
 _Positive = Annotated[Number, Field(ge=0, le=5)]
 _Share = Annotated[Number, Field(ge=0, le=1)]
 
@@ -70,7 +71,7 @@ class LmmSettings(ModelSettings):
     engines: ClassVar[tuple[str, ...]] = (MONTE_CARLO,)
 
     kind: Literal["lmm"] = "lmm"
-    calibrate_to: Annotated[tuple[BasketTable, ...], BeforeValidator(_as_tables)] = ()
+    calibrate_to: Annotated[tuple[BasketTable, ...], BeforeValidator(_as_tables, json_schema_input_type=_Baskets)] = ()
     exact_coterminals: StrictBool = False
     approximation: Approximation = Structure.approximation
     period: Annotated[Months, AfterValidator(_within_a_year)] | None = None
