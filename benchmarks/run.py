@@ -3,12 +3,13 @@
 A benchmark is a file `bench_NAME.py` with a function `main(folder)`, which is given an empty folder to work in.
 """
 
+import compileall
 import importlib
 import sys
 import tempfile
 from pathlib import Path
 
-from harness import SHARED
+from harness import ROOT, SHARED
 
 if __name__ == "__main__":
     known = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
@@ -16,6 +17,8 @@ if __name__ == "__main__":
         sys.exit(f"there is no benchmark {unknown[0]}; choose from {', '.join(known)}")
     if not (SHARED / "data").is_dir():
         sys.exit("the benchmarks run on real market data: set RATEGRAPH_REFERENCE_DIR")
+    for part in ("api", "cli", "files", "graphs", "nodes", "store"):
+        compileall.compile_dir(ROOT / part, quiet=1)  # As an install does.
     for name in sys.argv[1:] or known:
         print(f"== {name}", flush=True)
         with tempfile.TemporaryDirectory() as folder:

@@ -135,5 +135,6 @@ def _permanent() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(100_000)  # Reading documents makes millions of small objects, and next to no cycles.
         gc.enable()
         atexit.register(gc.freeze)

@@ -75,7 +75,9 @@ def _brief(value: Any) -> Any:
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
+    )
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         """Only the keys that were given."""

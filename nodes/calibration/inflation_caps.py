@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from ..arrays import Bools, Floats, Ints
 from ..curves.fixings import Fixings
@@ -115,6 +114,8 @@ def _root(excess: Callable[[Floats], Floats], low: Floats, high: float) -> Float
         every = low.copy()
         every[scenario] = level
         return excess(every)[scenario]
+
+    from scipy.optimize.elementwise import find_root  # It is slow to import, and few jobs need it.
 
     found = find_root(of_some, (low, np.full(len(low), high)), args=(np.arange(len(low)),), tolerances={"xatol": 1e-13})
     above: Bools = found.f_bracket[0] >= 0

@@ -6,7 +6,6 @@ through the weights of the forwards in each rate, so it moves smoothly with them
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.optimize import nnls
 
 from ...arrays import Floats
 from ...models.lmm.dynamics import Timeline
@@ -55,6 +54,8 @@ def fitted_shares(problem: Problem, skews: Floats, laws: Laws) -> Floats:
     normal = _roughness(timeline) + (design.T * precision) @ design
     root = np.linalg.cholesky(normal)
     wanted = solve_triangular(root, (design.T * precision) @ (skews - laws.gaussian_skew), lower=True)
+    from scipy.optimize import nnls  # It is slow to import, and few jobs need it.
+
     excess = nnls(root.T, wanted, maxiter=50 * len(root))[0]
     return np.asarray(1 / (1 + np.minimum(excess, STEEPEST) / timeline.lengths))
 
