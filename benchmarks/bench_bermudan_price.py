@@ -1,8 +1,7 @@
 """One Bermudan, calibrated and priced inside a book, beside ORE on its coarsest grid that is good to 0.1 bp."""
 
-import numpy as np
 import pandas as pd
-from desk import AS_OF, bermudans, for_ore, write_job
+from desk import AS_OF, bermudans, coarsest_ore, for_ore, in_bp, write_job
 from harness import rategraph, report
 from peers import ore_desk
 
@@ -21,20 +20,12 @@ def main(folder):
         chosen = dict(list(sample.items())[:count])
         return ore_desk.values(folder, AS_OF, quotes, chosen, ore_desk.lgm_engines(0.02, *grid))
 
-    def in_bp(errors):
-        return (np.abs(errors) / trades.notional[:SAMPLE]).max() * 1e4
-
-    converged = peer((5, 200, 80))[1]
-    for grid in GRIDS:
-        seconds, values = peer(grid)
-        if in_bp(values - converged) < 0.1:
-            break
-    # ORE's start-up and its building of the market are left out of its time; ours are not.
-    each = (seconds - peer(grid, count=1)[0]) / (SAMPLE - 1)
+    converged, sizes = peer((5, 200, 80))[1], trades.notional[:SAMPLE]
+    each, grid, error = coarsest_ore(peer, GRIDS, converged, sizes, 0.1)
     detail = (
         f"rategraph {1e3 * ours.seconds / COUNT:.3f} ms each ({ours}); ORE {1e3 * each:.1f} ms each "
-        f"of {SAMPLE} on grid {grid}, {in_bp(values - converged):.3f} bp from its fine grid, "
-        f"which is {in_bp(found - converged):.3f} bp from ours"
+        f"of {SAMPLE} on grid {grid}, {error:.3f} bp from its fine grid, "
+        f"which is {in_bp(found - converged, sizes):.3f} bp from ours"
     )
     report("times as fast as ORE", each * COUNT / ours.seconds, at_least=100, detail=detail)
     report("peak memory in MB", ours.peak_mb, at_most=2000)

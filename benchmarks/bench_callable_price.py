@@ -8,7 +8,7 @@ import json
 import numpy as np
 import pandas as pd
 import QuantLib as ql
-from desk import AS_OF, JOB, bermudans, quantlib_desk
+from desk import AS_OF, JOB, bermudans, coarsest_ore, in_bp, quantlib_desk
 from harness import rategraph, report, timed
 from peers import ore_desk, quantlib_callables
 
@@ -84,21 +84,13 @@ def compare(folder, name, rows, amortising):
         engines["Product type=CapFlooredIborLeg"] = engines["Product type=Swap"] | coupons
         return ore_desk.values(folder, AS_OF, quotes | CAPLETS, dict(list(sample.items())[:count]), engines, market)
 
-    def in_bp(errors):
-        return (np.abs(errors) / [row["notional"] for row in rows[:SAMPLE]]).max() * 1e4
-
-    converged = peer((5, 140, 60))[1]
-    for grid in GRIDS:
-        seconds, values = peer(grid)
-        if in_bp(values - converged) < 0.2:
-            break
-    # ORE's start-up and its building of the market are left out of its time; ours are not.
-    ore = (seconds - peer(grid, count=1)[0]) / (SAMPLE - 1)
+    converged, sizes = peer((5, 140, 60))[1], [row["notional"] for row in rows[:SAMPLE]]
+    ore, grid, error = coarsest_ore(peer, GRIDS, converged, sizes, 0.2)
     quantlib = timed(lambda: [in_quantlib(desk, row, amortising) for row in rows[:3]])[0] / 3
     detail = (
         f"rategraph {1e3 * ours.seconds / size:.3f} ms each ({ours}); QuantLib {1e3 * quantlib:.0f} ms each of 3; "
-        f"ORE {1e3 * ore:.1f} ms each of {SAMPLE} on grid {grid}, {in_bp(values - converged):.3f} bp from its fine "
-        f"grid, which with ORE's own baskets is {in_bp(found - converged):.2f} bp from ours"
+        f"ORE {1e3 * ore:.1f} ms each of {SAMPLE} on grid {grid}, {error:.3f} bp from its fine "
+        f"grid, which with ORE's own baskets is {in_bp(found - converged, sizes):.2f} bp from ours"
     )
     report(
         f"{name}, times as fast as the faster peer",

@@ -62,3 +62,19 @@ def for_ore(trades):
         starts = list(swap.fixedSchedule())[:-1]
         sample[row["id"]] = ore_desk.bermudan(row, [desk.notice(row, start).ISO() for start in starts])
     return sample, {name: quote.value() for name, quote in desk.quotes.items()}
+
+
+def coarsest_ore(peer, grids, converged, notionals, tolerance):
+    """ORE's seconds for a trade, the first grid within the tolerance of `converged`, and that grid's error, in bp.
+
+    `peer(grid, count)` gives seconds and values. ORE's start-up and its building of the market are left out.
+    """
+    for grid in grids:
+        seconds, values = peer(grid, len(notionals))
+        if (error := in_bp(values - converged, notionals)) < tolerance:
+            break
+    return (seconds - peer(grid, 1)[0]) / (len(notionals) - 1), grid, error
+
+
+def in_bp(errors, notionals):
+    return (abs(errors) / notionals).max() * 1e4

@@ -1,6 +1,7 @@
 """The documents of callables: their form, and how they become frozen data."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
@@ -11,7 +12,7 @@ from ..nodes.dates.days import LATEST, NO_DATE, Tenor, to_date
 from ..nodes.dates.indices import parse_choice
 from ..nodes.products.callables.sheets import PLAIN, BondContract, CallableContract, Calls, Structure
 from ..nodes.products.contracts import Contract, Steps, parse_day_count
-from .contracts import SCHEMAS, ContractReader, Described
+from .contracts import ContractReader, Described
 from .documents import as_cell
 from .groups import TermError, blaming
 from .limits import MOST_LEGS, MOST_STEPS
@@ -228,8 +229,10 @@ def _bond(reader: ContractReader, kind: str, document: BondDocument) -> Describe
     )
 
 
-DOCUMENTS = dict(SCHEMAS)
-"""Every product that is given as a document."""
-DOCUMENTS["callable"] = CallableDocument, _callable
-DOCUMENTS["flexi_swap"] = FlexiSwapDocument, _flexi_swap
-DOCUMENTS["callable_bond"] = BondDocument, _bond
+DOCUMENTS: dict[str, tuple[type[TradeDocument], Callable[[ContractReader, str, Any], Described]]] = {
+    "legs": (LegsDocument, ContractReader.legs),
+    "callable": (CallableDocument, _callable),
+    "flexi_swap": (FlexiSwapDocument, _flexi_swap),
+    "callable_bond": (BondDocument, _bond),
+}
+"""For each product that is given as a document: its schema, and how a checked document becomes frozen data."""

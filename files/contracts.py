@@ -1,7 +1,7 @@
 """From the document of a trade that is given leg by leg to frozen data, with the job's conventions filled in."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from ..nodes.dates.indices import Index
 from ..nodes.products.contracts import Contract, Fee, LegStyle, LegTerms, Steps
 from ..nodes.products.trades import Trades
 from .groups import Setting, TermError, blaming, discount_curves, model_name
-from .schemas import LegConventions, LegDocument, LegsDocument, TradeDocument
+from .schemas import LegConventions, LegDocument, LegsDocument
 
 _CONVENTIONS = tuple(LegConventions.model_fields)
 
@@ -149,9 +149,3 @@ class ContractReader:
         return LegTerms(
             leg.side, start, end, notional, rate, gearing, on_month_ends, first, last, leg.first_notional or math.nan
         )
-
-
-SCHEMAS: dict[str, tuple[type[TradeDocument], Callable[[ContractReader, str, Any], Described]]] = {
-    "legs": (LegsDocument, ContractReader.legs),
-}
-"""For each product that is given as a document: its schema, and how a checked document becomes frozen data."""

@@ -110,6 +110,3 @@ class HybridSettings(ModelSettings):
                 yield ("factors", key, "sigma"), "a rate's is a normal vol in decimals, such as 0.01"
         if self.sigma is not None and self.calibration_end:
             yield ("calibration_end",), "it has no meaning beside sigma, which leaves no rate to calibrate"
-
-
-HYBRID_KINDS: dict[str, type[ModelSettings]] = {"hybrid": HybridSettings}

@@ -12,7 +12,7 @@ from .limits import MOST_PATHS
 from .model_cheyette import CheyetteSettings
 from .model_convexity import ConvexitySettings
 from .model_hw2f import Hw2fSettings
-from .model_hybrid import HYBRID_KINDS
+from .model_hybrid import HybridSettings
 from .model_kind import ModelSettings
 from .model_lgm import LgmSettings as LgmSettings
 from .model_lmm import LmmSettings
@@ -24,7 +24,7 @@ KINDS: dict[str, type[ModelSettings]] = {
     "cheyette": CheyetteSettings,
     "lmm": LmmSettings,
     "convexity": ConvexitySettings,
-    **HYBRID_KINDS,
+    "hybrid": HybridSettings,
 }
 """A model of each kind exists under that name, with its defaults, unless the job sets it up."""
 

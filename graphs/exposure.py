@@ -191,12 +191,8 @@ class ExposureNodes:
 
     def _step(self, kind: str, call: Call, stored: bool = True, bulky: bool = False) -> Node:
         """A node that its arguments decide."""
-
-        def named(value: object) -> object:
-            return value.key if isinstance(value, Node) else [*map(named, value)] if isinstance(value, list) else value
-
-        key, novelty = content_key(*map(named, call.arguments)), "its trades, its paths or its terms changed"
-        return self._node(Node(kind, key, lambda: call, stored, novelty=novelty, bulky=bulky))
+        novelty = "its trades, its paths or its terms changed"
+        return self._node(Node(kind, call.key, lambda: call, stored, novelty=novelty, bulky=bulky))
 
     def _node(self, node: Node) -> Node:
         if self.base is None:

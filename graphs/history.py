@@ -91,12 +91,8 @@ def correlation_node(sample: Node) -> Node:
 
 
 def _node(kind: str, function: Callable[..., xr.Dataset], *arguments: object) -> Node:
-    def named(argument: object) -> object:
-        if isinstance(argument, list):
-            return [named(item) for item in argument]
-        return argument.name if isinstance(argument, Node) else argument
-
-    return Node(kind, content_key(*map(named, arguments)), partial(Call, function, *arguments), novelty=_NOVELTY)
+    call = Call(function, *arguments)
+    return Node(kind, call.key, lambda: call, novelty=_NOVELTY)
 
 
 def _zero_rates(tenors: Floats, view: View, parts: list[Part], cubes: list[xr.Dataset]) -> Floats:

@@ -14,6 +14,15 @@ class Call:
         self.function, self.arguments = function, arguments
 
     @property
+    def key(self) -> str:
+        """For a node that its arguments decide."""
+
+        def named(value: object) -> object:
+            return value.name if isinstance(value, Node) else [*map(named, value)] if isinstance(value, list) else value
+
+        return content_key(*map(named, self.arguments))
+
+    @property
     def inputs(self) -> list["Node"]:
         lists = (argument if isinstance(argument, list) else [argument] for argument in self.arguments)
         return [item for items in lists for item in items if isinstance(item, Node)]

@@ -19,8 +19,6 @@ from .direct_quotes import collateral_curves
 from .quote_terms import quoted_spans, require_flows
 from .recipes import Fields, Instrument, Recipe, Surroundings
 
-BASES = ("spread", "two swaps", "compounded", "averaged")
-
 
 def basis_swap(quote: str, fields: Fields, recipe: Recipe, around: Surroundings) -> Instrument:
     spread, flat = _basis_indices(fields, recipe, around)

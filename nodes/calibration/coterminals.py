@@ -12,6 +12,7 @@ from ..market import Market
 from ..models.gaussian import decay_integral
 from ..models.lgm import Lgm, Terms, swaption
 from ..products.options.swaptions import Exercises, Swaptions, Underlying
+from ..repeats import repeats
 from ..volatility.formulas import bracketed_step
 from ..volatility.swaptions import SwaptionVols
 
@@ -83,15 +84,6 @@ def _parameters(model: Lgm, exercises: Exercises, as_of: int, variance: Floats) 
     sigma = np.sqrt((variance - np.roll(variance, 1) * goes_on) / (clock - np.roll(clock, 1) * goes_on))
     h = decay_integral(kappa, years(as_of, exercises.start))
     return {"h": h, "zeta": variance, "kappa": np.full(len(h), kappa), "sigma": sigma}
-
-
-@kernel
-def repeats(table: Floats, first: int, last: int, scenario: int, earlier: int) -> bool:
-    """Whether some rows are the same in a scenario as in an earlier one, as under most bumps of a cube."""
-    same = earlier >= 0
-    for row in range(first, last):
-        same = same and table[row, scenario] == table[row, earlier]
-    return same
 
 
 @kernel

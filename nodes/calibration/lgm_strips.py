@@ -15,10 +15,11 @@ from ..products.callables.strikes import shifted
 from ..products.callables.terms import BondTerms
 from ..products.options.swaptions import Underlying
 from ..products.trades import Notes
+from ..repeats import repeats
 from ..volatility.formulas import implied_bachelier, implied_black
 from ..volatility.smiles import lognormal_fault
 from ..volatility.swaptions import SwaptionVols
-from .coterminals import fit_deviation, out_of_the_money, repeats
+from .coterminals import fit_deviation, out_of_the_money
 from .lgm_fit import FittedLgm
 
 

@@ -4,12 +4,13 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Bools, Floats, Ints
-from ..calibration.coterminals import fit_report, floored, implied_variances, repeats
+from ..calibration.coterminals import fit_report, floored, implied_variances
 from ..dates.days import to_date, years
 from ..jit import kernel
 from ..models.lgm import Lgm, swap_terms
 from ..products.options.swaptions import Swaptions
 from ..products.trades import Notes
+from ..repeats import repeats
 from .engine import Engine, Request, Valuation
 from .rollback import SPACING, bermudan
 

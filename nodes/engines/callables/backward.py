@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...calibration.coterminals import repeats
 from ...jit import kernel
+from ...repeats import repeats
 from ..rollback import best_choice, expect, mean_today, stage_grid, stage_starts, sum_terms
 from .pieces import WORTH, H, add_on_grid, expected
 

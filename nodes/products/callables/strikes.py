@@ -9,6 +9,7 @@ from ...curves.curve import Curve
 from ...dates.days import years
 from ...jit import kernel
 from ...market import Market
+from ...repeats import repeats
 from ...volatility.formulas import normal_cdf, time_value
 from ..options.coupons import NO_RATE
 from ..options.swaptions import Exercises, Underlying
@@ -151,8 +152,7 @@ def _repeats(linear: _Linear, others: _Others, count: int, j: int, last: int, s:
     same = earlier >= 0
     for table, first in ((linear[0], linear[2]), (others[0], others[3]), (others[1], others[3])):
         for owner in (0, count):
-            for k in range(first[owner + j], first[owner + last]):
-                same = same and table[k, s] == table[k, earlier]
+            same = same and repeats(table, first[owner + j], first[owner + last], s, earlier)
     return same
 
 
