@@ -3,15 +3,23 @@
 import math
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
 from ..nodes.dates.days import LATEST, NO_DATE, Tenor, to_date
 from ..nodes.dates.indices import parse_choice
-from ..nodes.products.callables.sheets import PLAIN, BondContract, CallableContract, Calls, Structure
+from ..nodes.products.callables.sheets import (
+    PLAIN,
+    BondContract,
+    CallableContract,
+    Calls,
+    Structure,
+    StructuredContract,
+)
 from ..nodes.products.contracts import Contract, Steps, parse_day_count
+from ..nodes.products.trades import Trades
 from .contracts import ContractReader, Described
 from .documents import as_cell
 from .groups import TermError, blaming
@@ -19,7 +27,15 @@ from .limits import MOST_LEGS, MOST_STEPS
 from .schemas import Day, DayOrTenor, Frequency, Label, LegDocument, LegsDocument, Notionals, Rates, Roll, TradeDocument
 from .settings import Count, Number, Section, as_list
 
-_NOT_IN_CALLABLES = ("averaging", "lookback", "lockout", "front_stub", "back_stub", "notional_currency")
+_NOT_IN_CALLABLES = (
+    "averaging",
+    "lookback",
+    "lockout",
+    "front_stub",
+    "back_stub",
+    "notional_currency",
+    "exchange_with_coupons",
+)
 
 
 def _choice(**choices: Any) -> PlainValidator:
@@ -46,13 +62,17 @@ class StructuredLegDocument(LegDocument):
     other_tenor: SwapLength | None = None
     other_gearing: Number | None = None
     in_arrears: StrictBool | None = None
+    observation: Literal["daily", "once"] | None = None
 
     @model_validator(mode="after")
     def _one_kind_of_coupon(self) -> Self:
         ranged = self.range_low or self.range_high
         if ranged and self.index:
             raise ValueError("a range accrual pays a fixed rate; the index that it observes is the trade's")
-        for name in ("floor", "cap", "in_arrears", "other_gearing", *("cms_tenor", "other_tenor") * (not ranged)):
+        if self.observation and not ranged:
+            raise ValueError("observation needs range_low or range_high")
+        of_rates = ("cms_tenor", "other_tenor") * (not ranged) + ("in_arrears",) * (self.observation != "once")
+        for name in ("floor", "cap", "other_gearing", *of_rates):
             if self.index is None and getattr(self, name) is not None:
                 raise ValueError(f"a fixed leg has no {name}")
         if (self.other_tenor and not self.cms_tenor) or (self.other_gearing is not None and not self.other_tenor):
@@ -99,10 +119,17 @@ class ExerciseDocument(CallDates):
     mid_period: Annotated[bool, _choice(stub=True, next=False)] = True
 
 
-class CallableDocument(LegsDocument):
+class _WithStructures(LegsDocument):
     legs: Annotated[tuple[StructuredLegDocument, ...], Field(min_length=1, max_length=MOST_LEGS)]
     index: str | None = None
     """Whose swaptions it is calibrated to, and whose rate a range observes; by default its first floating leg's."""
+
+
+class StructuredDocument(_WithStructures):
+    correlation: Number | None = Field(default=None, ge=-1, le=1)
+
+
+class CallableDocument(_WithStructures):
     exercise: ExerciseDocument
 
 
@@ -164,13 +191,27 @@ def _structure(leg: StructuredLegDocument, place: str, start: int, is_overnight:
     return Structure(**stated) if stated else PLAIN
 
 
+def _structures(document: _WithStructures, contract: Contract, group: Trades) -> tuple[Structure, ...]:
+    return tuple(
+        _structure(leg, f"legs[{i + 1}].", contract.legs[i].start, (group.legs[i].index or group.index).is_overnight)
+        for i, leg in enumerate(document.legs)
+    )
+
+
+def _structured_legs(reader: ContractReader, kind: str, document: StructuredDocument) -> Described:
+    trade, contract = simple_legs(reader, kind, document)
+    group, is_spread = reader.variant(trade.group, document.index), any(leg.other_tenor for leg in document.legs)
+    if (document.correlation is None) == is_spread:
+        raise TermError("correlation", "a spread of two rates needs it" if is_spread else "no leg has two rates")
+    correlation, structures = document.correlation or 0.0, _structures(document, contract, group)
+    sheet = StructuredContract(contract.legs, contract.fees, structures=structures, correlation=correlation)
+    return Described(group, trade.model, (*trade.record[:-1], sheet))
+
+
 def _callable(reader: ContractReader, kind: str, document: CallableDocument) -> Described:
     trade, contract = simple_legs(reader, kind, document)
     group = reader.variant(trade.group, document.index)
-    structures = tuple(
-        _structure(leg, f"legs[{i + 1}].", contract.legs[i].start, group.legs[i].is_overnight)
-        for i, leg in enumerate(document.legs)
-    )
+    structures = _structures(document, contract, group)
     right = document.exercise
     calls = right.calls(min(leg.start for leg in contract.legs), group.index.spot_lag, right.fee)
     terms = {"cancels": right.right, "position": right.position, "stubs": right.mid_period}
@@ -231,6 +272,7 @@ def _bond(reader: ContractReader, kind: str, document: BondDocument) -> Describe
 
 DOCUMENTS: dict[str, tuple[type[TradeDocument], Callable[[ContractReader, str, Any], Described]]] = {
     "legs": (LegsDocument, ContractReader.legs),
+    "structured_legs": (StructuredDocument, _structured_legs),
     "callable": (CallableDocument, _callable),
     "flexi_swap": (FlexiSwapDocument, _flexi_swap),
     "callable_bond": (BondDocument, _bond),

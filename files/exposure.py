@@ -126,7 +126,11 @@ class _Run:
         for name in (part_name(Credit, name) for name in self.inputs.job.credit):
             yield state.market.node(name), Slot(state.credit, name)
         for each in self.sets:
-            if state is self.base or self.settings.own_credit or each.name in self.inputs.job.credit:
+            if (
+                state is self.base
+                or self.settings.own_credit
+                or self.setup.counterparty[each.name] in self.inputs.job.credit
+            ):
                 yield nodes.profile(each, each.every_bundle), Slot(state.profiles, each.name)
 
     def _take_summary(self, block: Block, cube: xr.Dataset) -> None:
@@ -135,7 +139,8 @@ class _Run:
 
     def _losses(self, state: _State, netting_set: NettingSet) -> Floats:
         """[side, date]"""
-        market, names = state.market.open(state.credit), (netting_set.name, self.settings.own_credit)
+        market = state.market.open(state.credit)
+        names = self.setup.counterparty[netting_set.name], self.settings.own_credit
         curves = (market.get(Credit, name) if name in self.inputs.job.credit else None for name in names)
         return np.array([expected_losses(curve, market.as_of, self.setup.dates) for curve in curves])
 

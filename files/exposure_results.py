@@ -52,7 +52,7 @@ def exposure_outcome(
     outcome, names = values.outcome({}, runner), np.array([each.name for each in setup.sets], dtype=object)
     # `counterparty` becomes a dimension, so each trade's own goes under another name.
     cube = outcome.cube = outcome.cube.rename(counterparty="trade_counterparty")
-    member = np.searchsorted(names, values.labels["counterparty"])
+    member = np.searchsorted(names, setup.member)
     trades, failed, simulated = (
         np.bincount(member[each], minlength=len(names))
         for each in (slice(None), values.failed, np.isfinite(found.today))
@@ -77,7 +77,7 @@ def exposure_outcome(
     table |= {name: each.ravel() for name, each in profiles.items()} | {"complete": xva["complete"][row]}
     outcome.tables["exposure.csv"] = lambda: [table]
     outcome.tables["xva.csv"] = lambda: [{"counterparty": names} | xva]
-    _add_details(outcome, settings, values, found)
+    _add_details(outcome, settings, setup, values, found)
     outcome.summaries.insert(0, _summary(inputs, settings, names, profiles, xva))
     outcome.notes += _notes(inputs, setup, found)
     outcome.facts |= {"paths": inputs.job.simulation.paths, "dates": len(setup.dates)}
@@ -104,9 +104,11 @@ def _values(inputs: Inputs, setup: Setup, valuations: Valuations, found: Results
     return values
 
 
-def _add_details(outcome: Outcome, settings: ExposureSettings, values: Values, found: Results) -> None:
+def _add_details(outcome: Outcome, settings: ExposureSettings, setup: Setup, values: Values, found: Results) -> None:
     if "label" in found.law:
-        fit = {name: found.law[name].to_numpy() for name in ("label", "market", "model_value", "factor_sigma")}
+        # A piece of volatility that begins after the last maturity bears on no value.
+        matters = found.law["since"].to_numpy() < setup.end - values.inputs.setting.as_of
+        fit = {name: found.law[name].to_numpy()[matters] for name in ("label", "market", "model_value", "factor_sigma")}
         labels = {"model": np.full(len(fit["label"]), settings.model.lower(), dtype=object)}
         labels |= {"trade": np.full(len(fit["label"]), "", dtype=object), "instrument": fit.pop("label")}
         sigma = {"error": fit["model_value"] - fit["market"], "factor_sigma": fit.pop("factor_sigma")}
@@ -115,7 +117,7 @@ def _add_details(outcome: Outcome, settings: ExposureSettings, values: Values, f
     if found.by_trade:
         columns = {name: np.where(np.isfinite(found.today), each, np.nan) for name, each in found.by_trade.items()}
         outcome.cube.update({f"trade_{name}": ("trade", each) for name, each in columns.items()})
-        named = {"trade": values.labels["id"], "counterparty": values.labels["counterparty"]}
+        named = {"trade": values.labels["id"], "counterparty": setup.member}
         outcome.tables["xva_trades.csv"] = lambda: [named | columns]
     if settings.sensitivities:
         rows = [row for row in found.sensitivities if np.nan_to_num(row[2:]).any()]
@@ -139,14 +141,13 @@ def _summary(inputs: Inputs, settings: ExposureSettings, names: NDArray[Any], pr
 
 
 def _notes(inputs: Inputs, setup: Setup, found: Results) -> Iterator[str]:
-    last = int(setup.dates[-1]) - inputs.setting.as_of
+    last = setup.end - inputs.setting.as_of
     yield from (
         f"in the simulation's model, {text}" for since, text in found.law.attrs.get("doubts", ()) if since < last
     )
     credit, labels = inputs.job.credit, inputs.portfolio.labels["counterparty"]
-    if credit and (
-        lacking := [each.name or "trades without a counterparty" for each in setup.sets if each.name not in credit]
-    ):
+    lacking = [name or "trades without a counterparty" for name in sorted({*labels} - credit.keys())]
+    if credit and lacking:
         yield f"no [credit.NAME] gives a CVA for {', '.join(lacking[:5])}" + " and others" * (len(lacking) > 5)
     ends = (trades["end"][np.isin(labels[rows], list(credit))] for trades, rows in setup.book.groups)
     if (end := max((int(each.max(initial=0)) for each in ends), default=0)) > setup.dates[-1] + 200:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 import numpy as np
+import pandas as pd
 
 from ..graphs.blocks import Book
 from ..graphs.exposure import NettingSet, Simulation
-from ..nodes.arrays import Bools, Days, Ints
+from ..nodes.arrays import Bools, Days, Ints, Texts
 from ..nodes.curves.equity import Equity
 from ..nodes.curves.inflation import PriceIndex
 from ..nodes.errors import suggest
@@ -33,7 +34,13 @@ class Setup:
     book: Book
     """Without the trades that cannot be simulated."""
     dates: Days
+    end: int
+    """The last maturity."""
     sets: list[NettingSet]
+    member: Texts
+    """[trade]: the name of its netting set."""
+    counterparty: Mapping[str, str]
+    """Of each netting set."""
     simulation: Simulation | None
     """None if no trade can be simulated."""
 
@@ -58,19 +65,21 @@ def set_up(inputs: Inputs, settings: ExposureSettings, notes: list[str]) -> Setu
     ends = _ends(book, is_new)
     with blame("exposure", "dates" if settings.dates else "grid"):
         dates = settings.days(as_of, max(ends.values(), default=as_of))
-    names, is_valued = sorted(set(labels["counterparty"])), np.zeros(len(is_new), dtype=np.bool_)
+    member, end = _netting_sets(labels), max(_ends(book, np.zeros_like(is_new)).values(), default=as_of)
+    owners = dict(zip(member, labels["counterparty"], strict=True))
+    names, is_valued = sorted(owners), np.zeros(len(is_new), dtype=np.bool_)
     for name in (name for name in settings.collateral if name not in names):
         with blame("exposure", "collateral", name):
-            raise ValueError(f"it is the counterparty of no trade; {suggest(name, names)}")
+            raise ValueError(f"no trade has this counterparty or netting set; {suggest(name, names)}")
     for _, rows in book.groups:
         is_valued[rows] = True
     sets = []
     for name in names:
-        terms, own = settings.collateral.get(name), is_valued & (labels["counterparty"] == name)
+        terms, own = settings.collateral.get(name), is_valued & (member == name)
         schedule = Schedule(dates - as_of, terms.agreement() if terms else None)
         sets.append(NettingSet.of(name, schedule, book, np.flatnonzero(own & ~is_new), np.flatnonzero(own & is_new)))
     if not book.groups:
-        return Setup(book, dates, sets, None)
+        return Setup(book, dates, end, sets, member, owners, None)
 
     model, universe = factors.universe(book, ends, notes)
     grid = filled(np.concatenate([each.schedule.days for each in sets]))
@@ -79,7 +88,15 @@ def set_up(inputs: Inputs, settings: ExposureSettings, notes: list[str]) -> Setu
     if job.simulation.discount_matching:
         notes.append("discount_matching has no effect on exposure")
     quantile = float(settings.pfe_quantile)
-    return Setup(book, dates, sets, Simulation(model, universe, job.simulation.sampling(), grid, quantile, fx, indices))
+    simulation = Simulation(model, universe, job.simulation.sampling(), grid, quantile, fx, indices)
+    return Setup(book, dates, end, sets, member, owners, simulation)
+
+
+def _netting_sets(labels: Mapping[str, Texts]) -> Texts:
+    """A set goes by its counterparty's name, and where that has several, by COUNTERPARTY/SET."""
+    party, stated = labels["counterparty"], labels["netting_set"]
+    has_several = pd.Series(stated).groupby(party).transform("nunique").to_numpy() > 1
+    return np.where(has_several & (stated != ""), np.where(party == "", stated, party + "/" + stated), party)
 
 
 def _currencies(trades: Trades) -> list[str]:

@@ -128,6 +128,7 @@ class LegConventions(Section):
     front_stub: StubIndices | None = None
     back_stub: StubIndices | None = None
     exchange: Annotated[tuple[str, ...], PlainValidator(_exchanges)] | None = None
+    exchange_with_coupons: StrictBool | None = None
     notional_currency: Currency | None = None
     fx_fixing: Annotated[str, _text(str.upper)] | None = None
     fx_fixing_lag: Lag | None = None
@@ -172,6 +173,7 @@ class TradeDocument(Section):
     type: Label
     book: Label = ""
     counterparty: Label = ""
+    netting_set: Label = ""
     currency: Currency | None = None
     model: Label = ""
     collateral: Label = ""

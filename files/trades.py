@@ -31,8 +31,8 @@ from .settings import faults
 from .tables import Cells, Table, column_name
 from .terms import TERMS, Columns
 
-LABELS = ("type", "currency", "book", "counterparty", "model")
-_KNOWN = ("id", "book", "counterparty", *SHARED, *TERMS)
+LABELS = ("type", "currency", "book", "counterparty", "netting_set", "model")
+_KNOWN = ("id", "book", "counterparty", "netting_set", *SHARED, *TERMS)
 
 
 @dataclass

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from exposure_support import FIXED, FX_VOLS, after, assert_within, exposure_job, simulate
+from exposure_support import FIXED, FX_VOLS, after, apart, assert_within, exposure_job, simulate
 from scipy.stats import norm
 from support import AS_OF, ROOT, cli, computed, csv_files, edit, make_job, make_quotes, pv, quietly, read_csv, trade
 
@@ -171,7 +171,7 @@ def test_a_model_that_misses_a_trades_price_says_so():
         ({"dates": [AS_OF], "grid": "4,1Y"}, "only one of dates and grid"),
         ({"model": "lgm"}, "a model of the kind hybrid"),
         ({"own_credit": "UZ"}, r"no \[credit.UZ\]"),
-        ({"collateral": {"AA": {}}}, "counterparty of no trade; did you mean 'A'"),
+        ({"collateral": {"AA": {}}}, "no trade has this counterparty or netting set; did you mean 'A'"),
         ({"collateral": {"A": {"margin_period": "1M"}}}, "calendar days or weeks"),
         ({"new_trades": "X*"}, "is the id of no trade"),
         ({"sensitivities": "FX/RATE/*"}, "selects no rate, spread or vol"),
@@ -181,3 +181,23 @@ def test_a_model_that_misses_a_trades_price_says_so():
 def test_refusals(exposure, cause):
     with pytest.raises(InputError, match=cause):
         rategraph.exposure(exposure_job(BOOK, exposure=exposure, credit=CREDIT))
+
+
+def test_netting_sets_of_one_counterparty():
+    """Against the same trades with two counterparties of one credit."""
+    trades, hazard = [trade(), trade(side="receiver"), trade(end="3Y")], {"flat_hazard": 0.02}
+    labels = {"counterparty": ["A", "A", "B"], "netting_set": ["1", "2", "9"]}
+    stated = [row | {name: column[i] for name, column in labels.items()} for i, row in enumerate(trades)]
+    margin = {"threshold": 1e3}
+    found = simulate(stated, paths=256, credit={"A": hazard}, exposure={"collateral": {"A/2": margin}})
+    credit = {"C00": hazard, "C01": hazard}
+    expected = simulate(apart(trades), paths=256, credit=credit, exposure={"collateral": {"C01": margin}})
+    assert found.counterparty.values.tolist() == ["A/1", "A/2", "B"]
+    assert (found.cva[:2] > 0).all()
+    np.testing.assert_array_equal(found.cva, expected.cva)
+
+
+def test_the_fit_is_shown_up_to_the_last_maturity():
+    result = simulate([trade(index="EUR-ESTR")], paths=64, fx_vols=FX_VOLS)
+    options = [name for name in result.calibration_instrument.values if " option " in name]
+    assert options[-1] == "EURUSD option 2033-03-12"

@@ -11,7 +11,7 @@ from ..curves.curve import Curve
 from ..jit import kernel
 from ..market import Market
 from ..products.options.coupons import NO_RATE, Coupons
-from ..products.options.rates import KnownRates
+from ..products.options.rates import IndexRates, KnownRates
 from ..products.trades import Notes
 from .laws import Known, Law
 from .market_laws import Payments
@@ -71,8 +71,14 @@ class CouponPricer:
     def each_law(self, numbers: Ints, coupon: Ints) -> Iterator[tuple[Ints, Law, Payments | None]]:
         """Positions in `numbers`, with the law of those rates at the payment of the coupons that read them."""
         terms, offset = self.coupons.formulas, 0
+        plain = terms.natural & np.isinf(terms.floor) & np.isinf(terms.cap) & (terms.second == NO_RATE)
+        plain[slice(None) if self.coupons.fx_pair else self.coupons.observations.coupon] = False
         for table in self.coupons.rates:
-            for chosen in self._chunks(np.flatnonzero((numbers >= offset) & (numbers < offset + len(table.fixing)))):
+            inside = (numbers >= offset) & (numbers < offset + len(table.fixing))
+            if isinstance(table, IndexRates) and len(chosen := np.flatnonzero(inside & plain[coupon])):
+                rows, inside[chosen] = numbers[chosen] - offset, False  # A plain coupon reads no vols.
+                yield chosen, Known(table.known[rows, None] + table.growth(self.market, rows)), None
+            for chosen in self._chunks(np.flatnonzero(inside)):
                 rows, own = numbers[chosen] - offset, coupon[chosen]
                 if isinstance(table, KnownRates):
                     yield chosen, Known(np.repeat(table.value[rows, None], self.market.scenarios, axis=1)), None

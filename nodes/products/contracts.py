@@ -60,6 +60,8 @@ class LegStyle:
 
     exchange: tuple[str, ...] = ()
     """Which of `EXCHANGES` of the notional are paid."""
+    exchange_with_coupons: bool = False
+    """Whether those after the first have the coupons' payment lag."""
     notional_currency: str = ""
     """If given, the notional is in this currency and is converted anew for each period."""
     fx_fixing: str = ""
@@ -133,6 +135,8 @@ class LegStyle:
                 yield name, f"the leg and its stub must both be on term rates in {self.currency}"
             if len({index.tenor for index in indices}) < len(indices):
                 yield name, "its two indices must differ in tenor"
+        if self.exchange_with_coupons and not self.exchange:
+            yield "exchange_with_coupons", "it needs an exchange"
         yield from self._reset_faults()
 
     def _reset_faults(self) -> Iterator[tuple[str, str]]:

@@ -138,7 +138,7 @@ def _payments(name: str, discount: str, trade: Ints, pay: Days, amount: Floats) 
 
 
 def principal(style: LegStyle, every: Coupons, discount: str, cutoff: int) -> tuple[Leg, Ints]:
-    """Each period's notional is lent at its start and repaid at its end, with no lag. Also each row's coupon."""
+    """Each period's notional is lent at its start and repaid at its end. Also each row's coupon."""
     initial, interim, final = (name in style.exchange for name in ("initial", "interim", "final"))
     lent = np.where(np.where(every.is_first, initial, interim), -every.notional, 0.0)
     repaid = np.where(np.where(every.is_last, final, interim), every.notional, 0.0)
@@ -148,6 +148,8 @@ def principal(style: LegStyle, every: Coupons, discount: str, cutoff: int) -> tu
     amount = np.column_stack([lent, repaid]).ravel()
     dates = np.column_stack([every.periods.start, every.periods.end]).ravel()
     pay = style.payment_calendar.adjust(dates, style.payment_roll)
+    if style.exchange_with_coupons:
+        pay = np.column_stack([np.where(every.is_first, pay[::2], np.roll(every.pay, 1)), every.pay]).ravel()
     rows = np.flatnonzero((amount != 0) & (pay > cutoff))
     name = f"{style.name} principal"
     return _payments(name, discount, every.periods.trade[rows // 2], pay[rows], amount[rows]), rows // 2

@@ -3,11 +3,12 @@
 from ..trades import Product
 from .bonds import BOND_WITH_CREDIT, CALLABLE_BOND
 from .caplets import AUTOCAP, CAPTION, REVOLVER
-from .documents import CALLABLE
+from .documents import CALLABLE, STRUCTURED_LEGS
 from .flat import AMERICAN, TAILORED_BERMUDAN, TAILORED_SWAPTION
 from .flexi import FLEXI_SWAP
 
 PRODUCTS: dict[str, Product] = {
+    "structured_legs": STRUCTURED_LEGS,
     "callable": CALLABLE,
     "american": AMERICAN,
     "caption": CAPTION,

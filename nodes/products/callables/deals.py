@@ -140,13 +140,18 @@ class Deals:
         return self.selection.instruments(self, both[np.argsort(both.trade, kind="stable")], past.cutoff)
 
     def needs(self, cutoff: int) -> Needs:
-        trades, every = self.trades, np.arange(len(self.end))
-        chosen, today = self.instruments(Past(cutoff, {}), declaring=True), np.full(len(every), cutoff)
-        parts, fixings, horizon = list[Need](), dict[str, int](), self.end.copy()
-        for name, own in chosen.items():
+        parts, horizon = list[Need](), self.end.copy()
+        for name, own in self.instruments(Past(cutoff, {}), declaring=True).items():
             np.maximum.at(horizon, own.trade, own.end)
-            if self.selection.reads(name, trades.model, self.caplet_strike is not None):
-                parts.append(own.need(trades.index, name.endswith("caplets")))
+            if self.selection.reads(name, self.trades.model, self.caplet_strike is not None):
+                parts.append(own.need(self.trades.index, name.endswith("caplets")))
+        needs = self.coupon_needs(cutoff, horizon, self.selection.smiles)
+        return replace(needs, parts=(*needs.parts, *parts))
+
+    def coupon_needs(self, cutoff: int, horizon: Days, smiles: bool) -> Needs:
+        """With curves at least up to `horizon`."""
+        trades, every, horizon = self.trades, np.arange(len(self.end)), horizon.copy()
+        parts, fixings, today = list[Need](), dict[str, int](), np.full(len(every), cutoff)
         if self.fees:
             np.maximum.at(horizon, *self.fees[:2])
         indices = {trades.index.name: trades.index}
@@ -159,7 +164,7 @@ class Deals:
             tenors = np.unique([leg.cms_tenor, leg.other_tenor]).tolist()
             for name in (cms_name(index, each) if each else index.name for each in tenors):
                 fixings[name] = min(since, fixings.get(name, since))
-            parts += self._smile_needs(leg, cutoff) if self.selection.smiles else ()
+            parts += self._smile_needs(leg, cutoff) if smiles else ()
         longest = max(index.tenor.months for index in indices.values())
         horizon = np.maximum(add_months(horizon, longest, to_month_end=True) + 20, cutoff)
         curves = [Need(part_name(Curve, name), every, today, horizon) for name in {trades.discount, *indices}]
@@ -175,7 +180,8 @@ class Deals:
             if len(rows := np.flatnonzero(months > 0)):
                 yield Need(part_name(SwaptionVols, name), rows, first[rows], last[rows], months[rows])
 
-    def resolve(self, past: Past) -> Callables:
+    def coupons(self, past: Past) -> tuple[Coupons, list[_Rows]]:
+        """All that may still be paid, and the same in pieces, with their parts in `Callables`."""
         trades, rights = self.trades, self.rights[self.rights.date > past.exercise_cutoff]
         book = RateBook(trades.discount, past)
         pieces = [piece for leg in self.legs for piece in self._leg_rows(leg, rights, past.cutoff, book)]
@@ -193,6 +199,11 @@ class Deals:
         seen = [piece.seen or Observations() for piece in pieces]
         seen = [replace(own, coupon=own.coupon + first) for own, first in zip(seen, firsts, strict=False)]
         observations = Observations(*map(np.concatenate, zip(*(vars(own).values() for own in seen), strict=True)))
+        return Coupons(formulas, observations, tuple(book.tables), trades.discount, None, book.notes), pieces
+
+    def resolve(self, past: Past) -> Callables:
+        trades, rights = self.trades, self.rights[self.rights.date > past.exercise_cutoff]
+        (coupons, pieces), sign = self.coupons(past), np.where(self.cancels, -self.position, 1.0)
         held, exercise, only = (
             np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("held", "exercise", "only")
         )
@@ -204,15 +215,15 @@ class Deals:
         expired = np.flatnonzero((np.bincount(rights.trade, minlength=len(sign)) == 0) & ~self.cancels).tolist()
         warnings = dict.fromkeys(expired, "no exercise date is left after as_of; if it was exercised, book the swap")
         return Callables(
-            Coupons(formulas, observations, tuple(book.tables), trades.discount, None, book.notes),
+            coupons,
             held.astype(np.float64),
-            np.where(exercise == NO_EXERCISE, 0.0, sign[formulas.trade]),
+            np.where(exercise == NO_EXERCISE, 0.0, sign[coupons.formulas.trade]),
             exercise,
             only,
             Exercises(rights.trade, np.maximum(rights.date, past.as_of), rights.start, months),
             self.position,
             baskets.pop("diagonal"),
-            book.notes | Notes(warnings=warnings),
+            coupons.notes | Notes(warnings=warnings),
             baskets,
             np.full(len(sign), trades.options["quoted_pv"]) if "quoted_pv" in trades.options else None,
         )

@@ -1,20 +1,23 @@
-"""The `callable`: legs and exercise rights, given as a document."""
+"""Products that are given as documents: `structured_legs`, and the `callable`, which adds exercise rights."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...arrays import Bools, Days, Floats, Ints, ragged
-from ...dates.days import LATEST, NO_DATE, add_months, month_of
+from ...dates.days import EARLIEST, LATEST, NO_DATE, add_months, month_of
 from ...dates.schedules import Periods
 from ..contracts import LegStyle
 from ..leg_tables import StepTable
 from ..linear.styled import CONTRACT_TERMS, contract_faults, contract_legs
+from ..options.coupons import Coupons
 from ..options.swaptions import stamp
-from ..trades import Fault, Trades
+from ..trades import Fault, Needs, Past, Product, Trades
 from .deals import Deals, Rights, starts_a_period
 from .flat import callable_product
-from .sheets import CallableContract, Calls
+from .sheets import CallableContract, Calls, StructuredContract
 from .structured_legs import StructuredLeg
 
 
@@ -67,7 +70,7 @@ def call_faults(calls: Sequence[Calls], rights: Rights, style: LegStyle, start: 
     yield unused, "", "it has a fee or a price that none of its dates takes"
 
 
-def _fees(contracts: Sequence[CallableContract]) -> tuple[Ints, Days, Floats] | None:
+def _fees(contracts: Sequence[StructuredContract]) -> tuple[Ints, Days, Floats] | None:
     fees = [(row, fee.date, fee.amount) for row, contract in enumerate(contracts) for fee in contract.fees]
     if not fees:
         return None
@@ -75,32 +78,45 @@ def _fees(contracts: Sequence[CallableContract]) -> tuple[Ints, Days, Floats] | 
     return trade, date, amount
 
 
-def deals_of(trades: Trades) -> Deals:
-    contracts: list[CallableContract] = trades["legs"].tolist()
+def _without_rights(trades: Trades) -> Deals:
+    contracts: list[StructuredContract] = trades["legs"].tolist()
     legs = tuple(
         StructuredLeg.of(style, table, [each.structures[i] for each in contracts])
         for i, (style, table) in enumerate(contract_legs(trades))
     )
+    none, every = np.empty(0, dtype=np.int64), np.ones(len(trades), dtype=np.bool_)
+    return Deals(
+        trades, legs, Rights(none, none, none, np.empty(0)), every, np.ones(len(every)), every, _fees(contracts)
+    )
+
+
+def deals_of(trades: Trades) -> Deals:
+    contracts: list[CallableContract] = trades["legs"].tolist()
     cancels, position, stubs = np.array([(each.cancels, each.position, each.stubs) for each in contracts]).T
-    periods = [leg.coupons.periods for leg in legs]
-    rights = call_dates([each.calls for each in contracts], legs[0].style, periods, cancels == 0)
-    return Deals(trades, legs, rights, cancels > 0, position.astype(np.float64), stubs > 0, _fees(contracts))
+    deals = _without_rights(trades)
+    periods = [leg.coupons.periods for leg in deals.legs]
+    rights = call_dates([each.calls for each in contracts], deals.legs[0].style, periods, cancels == 0)
+    return replace(deals, rights=rights, cancels=cancels > 0, position=position.astype(np.float64), stubs=stubs > 0)
 
 
-def callable_faults(trades: Trades) -> Iterator[Fault]:
+def _exercise_faults(deals: Deals) -> Iterator[Fault]:
+    """An exercise that leaves running periods alone may come before the first."""
+    start = np.where(deals.stubs, np.min([leg.table.spans.start for leg in deals.legs], 0), EARLIEST)
+    return call_faults(
+        [each.calls for each in deals.trades["legs"]], deals.rights, deals.legs[0].style, start, deals.end
+    )
+
+
+def _faults(has_rights: bool, trades: Trades) -> Iterator[Fault]:
     sound = np.ones(len(trades), dtype=np.bool_)
     for fault in contract_faults(trades):
         sound &= ~fault[0]
         yield fault
     if not sound.any():
         return
-    deals = deals_of(trades.take(sound))
+    deals = (deals_of if has_rights else _without_rights)(trades.take(sound))
     own = [(f"legs[{number}].", leg.faults()) for number, leg in enumerate(deals.legs, 1)]
-    calls, start = (
-        [each.calls for each in deals.trades["legs"]],
-        np.min([leg.table.spans.start for leg in deals.legs], 0),
-    )
-    own.append(("exercise.", call_faults(calls, deals.rights, deals.legs[0].style, start, deals.end)))
+    own += [("exercise.", _exercise_faults(deals))] if has_rights else []
     for prefix, faults in own:
         for broken, term, rule in faults:
             every = np.zeros(len(trades), dtype=np.bool_)
@@ -108,4 +124,17 @@ def callable_faults(trades: Trades) -> Iterator[Fault]:
             yield every, (prefix + term).rstrip("."), rule
 
 
+def _coupon_needs(trades: Trades, cutoff: int) -> Needs:
+    deals = _without_rights(trades)
+    return deals.coupon_needs(cutoff, deals.end, getattr(trades.model, "reads_vols", True))
+
+
+def _coupons(trades: Trades, past: Past) -> Coupons:
+    coupons = _without_rights(trades).coupons(past)[0]
+    correlation = np.array([each.correlation for each in trades["legs"]])[coupons.formulas.trade]
+    return replace(coupons, formulas=replace(coupons.formulas, correlation=correlation))
+
+
+callable_faults = partial(_faults, True)
 CALLABLE = callable_product(deals_of, CONTRACT_TERMS, callable_faults, conventions=())
+STRUCTURED_LEGS = Product(CONTRACT_TERMS, (), partial(_faults, False), _coupon_needs, _coupons, Coupons, "convexity")

@@ -24,6 +24,8 @@ class Structure:
     other_gearing: float = math.nan
     """By default the leg's gearing."""
     in_arrears: bool = False
+    observation: str = "daily"
+    """Of a range; or `once`, at the period's own fixing."""
 
 
 PLAIN = Structure()
@@ -44,8 +46,14 @@ class Calls:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CallableContract(Contract):
+class StructuredContract(Contract):
     structures: tuple[Structure, ...]
+    correlation: float = 0.0
+    """Between the two rates of a spread, for the market formula."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CallableContract(StructuredContract):
     calls: Calls
     cancels: bool
     position: int

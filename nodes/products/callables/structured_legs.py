@@ -31,6 +31,7 @@ class StructuredLeg:
     other_tenor: Ints
     other_gearing: Floats
     in_arrears: Bools
+    observed_once: Bools
 
     @classmethod
     def of(cls, style: LegStyle, table: LegTable, structures: Sequence[Structure]) -> "StructuredLeg":
@@ -38,14 +39,15 @@ class StructuredLeg:
             return cls.plain(style, table)
         limits = {name: StepTable.of([getattr(each, name) for each in structures]) for name in LIMITS}
         names = ("cms_tenor", "other_tenor", "other_gearing", "in_arrears")
-        return cls(style, table, limits, *(np.array([getattr(each, name) for each in structures]) for name in names))
+        terms = (np.array([getattr(each, name) for each in structures]) for name in names)
+        return cls(style, table, limits, *terms, np.array([each.observation == "once" for each in structures]))  # type: ignore[call-arg]
 
     @classmethod
     def plain(cls, style: LegStyle, table: LegTable, **limits: Floats) -> "StructuredLeg":
         none = np.zeros(len(table.sign), dtype=np.int64)
         usual = {name: none + getattr(Structure, name).values[0] for name in LIMITS}
         steps = {name: StepTable.level(values) for name, values in (usual | limits).items()}
-        return cls(style, table, steps, none, none, np.full(len(none), np.nan), none > 0)
+        return cls(style, table, steps, none, none, np.full(len(none), np.nan), none > 0, none > 0)
 
     @cached_property
     def coupons(self) -> Coupons:
@@ -84,6 +86,7 @@ class StructuredLeg:
         terms["spread"], seen = every.rate[rows], Observations()
         if style.index is None:
             seen = self._observations(periods, np.isfinite(terms["low"]) | np.isfinite(terms["high"]), index, book)
+            terms["natural"] = (self.observed_once & (self.cms_tenor == 0) & ~self.in_arrears)[trade]
         else:
             own, months, other = style.index, self.cms_tenor[trade], self.other_tenor[trade]
             value_date = np.where(self.in_arrears[trade], end, start)
@@ -104,18 +107,26 @@ class StructuredLeg:
         return Formulas.of(style.name, periods, pay, every.notional[rows], accrual, **terms), seen
 
     def _observations(self, periods: Periods, ranged: Bools, index: Index, book: RateBook) -> Observations:
-        """Each calendar day of a period counts with the fixing of the last business day on or before it."""
+        """Each calendar day of a period counts with the fixing of the last business day on or before it.
+
+        A range that is observed once reads the rate for the period, as a floating coupon would.
+        """
         if not ranged.any():
             return Observations()
-        coupon, day = ragged(np.where(ranged, periods.end - periods.start, 0))
+        once = self.observed_once[periods.trade]
+        days = np.where(once, 1, periods.end - periods.start)
+        coupon, day = ragged(days * ranged)
         day += periods.start[coupon]
         is_cms = self.cms_tenor[periods.trade[coupon]] > 0
         day = np.where(is_cms, index.calendar.adjust(day, "preceding"), index.fixing_calendar.adjust(day, "preceding"))
         leader = np.flatnonzero((np.diff(day, prepend=0) != 0) | (np.diff(coupon, prepend=-1) != 0))
-        weight = np.diff(leader, append=len(day)) / (periods.end - periods.start)[coupon[leader]]
+        weight = np.diff(leader, append=len(day)) / days[coupon[leader]]
         coupon, day, trade = coupon[leader], day[leader], periods.trade[coupon[leader]]
         start = np.where(is_cms[leader], index.spot(day), index.fixing_calendar.advance(day, index.fixing_lag))
-        rate = book.add(index, trade, self.cms_tenor[trade], start, index.maturity(start))
+        own = np.where(self.in_arrears[trade], periods.end[coupon], periods.start[coupon])
+        start = np.where(once[coupon], own, start)
+        end = np.where(once[coupon], periods.end[coupon], index.maturity(start))
+        rate = book.add(index, trade, self.cms_tenor[trade], start, end)
         less, two = np.full(len(rate), NO_RATE), np.flatnonzero(self.other_tenor[trade] > 0)
         less[two] = book.add(index, trade[two], self.other_tenor[trade[two]], start[two], start[two])
         return Observations(coupon, rate, less, weight)
