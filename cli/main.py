@@ -1,13 +1,13 @@
 """The commands. Each imports what it needs when it is run, so that `--help` answers at once."""
 
 import json
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..graphs.workers import keep_blas_serial
 from . import options as o
 from .options import command
 from .running import options_of, refusals, run_command, show_outcome
@@ -84,7 +84,5 @@ def schema() -> None:
 
 
 def main() -> None:
-    # dask gives the parallelism; a threaded BLAS would only compete with it.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    keep_blas_serial()
     app(prog_name="rategraph")

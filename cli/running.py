@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from ..graphs.workers import start_template
 from ..nodes.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,13 +44,15 @@ def run_command(
     context: typer.Context, work: "Callable[[Session], Outcome] | None" = None, **arguments: object
 ) -> None:
     """Takes the job and the shared options from the context, and by default the work from the command's name."""
+    given, name = context.params, str(context.command.name)
+    if given["workers"]:
+        start_template()
     with _permanent():
         import dask.array  # noqa: F401 (xarray would load it with its first variable)
 
         from ..files.commands import WORK
         from ..files.session import run
 
-    given, name = context.params, str(context.command.name)
     with refusals(), _progress_bar(hidden=given["quiet"]) as progress:
         outcome = run(name, work or partial(WORK[name], **arguments), Path(given["job"]), options_of(context, progress))
     show_outcome(outcome, given["quiet"])

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property
 
+import dask.config
 import xarray as xr
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 from distributed.comm.addressing import get_address_host_port
@@ -13,9 +14,18 @@ from distributed.comm.addressing import get_address_host_port
 from ..nodes.errors import InputError
 from .keys import code_fingerprint
 from .running import Graph, other_code
+from .workers import START_METHOD, start_template
 
 _LOOPBACK = "127.0.0.1"
 _WAIT_FOR_WORKERS_SECONDS = 600
+_LOCAL_SETTINGS = {
+    "distributed.worker.multiprocessing-method": START_METHOD,
+    # At dask's own intervals these monitors take a twentieth of a core in each process.
+    "distributed.worker.profile.interval": "250ms",
+    "distributed.worker.memory.monitor-interval": "500ms",
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+}
 
 
 class Cluster:
@@ -38,6 +48,7 @@ class Cluster:
     @cached_property
     def client(self) -> Client:
         if self.workers is not None:
+            self.stack.enter_context(dask.config.set(_unless_configured(_LOCAL_SETTINGS)))
             return self._connect(self.stack.enter_context(_local_cluster(self.workers)))
         client = self.scheduler if isinstance(self.scheduler, Client) else self._connect(self.scheduler)
         try:
@@ -63,7 +74,13 @@ class Cluster:
         return client
 
 
+def _unless_configured(settings: dict[str, str]) -> dict[str, str]:
+    defaults = dask.config.merge(*dask.config.defaults)
+    return {key: new for key, new in settings.items() if dask.config.get(key) == dask.config.get(key, config=defaults)}
+
+
 def _local_cluster(workers: int) -> LocalCluster:
+    start_template()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Port .* is already in use")  # The dashboard then takes another.
         return LocalCluster(

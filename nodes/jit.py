@@ -27,9 +27,6 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 _CHECKSUM_BYTES = 32
 
-# numba tells closures apart by a serial number in their symbols, and files from many processes meet in one.
-bytecode.FunctionIdentity._unique_ids = itertools.count(uuid.uuid4().int >> 80)
-
 
 def kernel(function: Function) -> Function:
     """Compile with strict floating point, so that a column's result is the same wherever it stands in an array."""
@@ -42,16 +39,17 @@ def summing_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, fastmath: set[str]) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath or False)(function)
-    compiled._cache = _Cache(function)
+    options = {"nogil": True, "error_model": "numpy"}
+    compiled = numba.njit(**options, fastmath=fastmath or False)(function)
+    compiled._cache = _Cache(function, (options, sorted(fastmath)))
     return cast(Function, compiled)
 
 
 class _Cache(caching.NullCache):  # type: ignore[misc]
     """A file that is damaged, or cannot be written, costs a compilation and nothing else."""
 
-    def __init__(self, function: Callable[..., object]) -> None:
-        self.name, self.source = function.__qualname__, (_fingerprint(function.__module__), _fingerprint(__name__))
+    def __init__(self, function: Callable[..., object], options: object) -> None:
+        self.name, self.source = function.__qualname__, (_fingerprint(function.__module__), options)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -124,3 +122,13 @@ def _cache_folder() -> Path | None:
             continue
         return folder
     return None
+
+
+def _number_symbols_apart() -> None:
+    """numba tells closures apart by a serial number in their symbols, and the files of many processes meet in one."""
+    bytecode.FunctionIdentity._unique_ids = itertools.count(uuid.uuid4().int >> 80)
+
+
+_number_symbols_apart()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_number_symbols_apart)
