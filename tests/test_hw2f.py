@@ -8,7 +8,7 @@ from option_support import EURIBOR, desk, flat
 from peers.plain_two_factors import Simulation, periods
 from peers.quantlib_desk import BOND_BASIS
 from peers.quantlib_g2 import G2, TERMS
-from support import make_job, make_quotes, pv, quietly, trade
+from support import make_fixings, make_job, make_quotes, pv, quietly, trade
 
 import rategraph
 from rategraph.nodes.engines.hw2f import grid
@@ -117,7 +117,22 @@ def test_gamma_is_smooth_along_a_ladder_of_shifts():
     assert np.abs(np.diff(gamma)).max() < 0.02 * gamma.min()
 
 
-def test_what_needs_more_than_two_dimensions_fails_by_name():
-    terms = {"index": EURIBOR, "model": "hw2f", "other_in_arrears": True, "correlation": 0.9, "rate": 0.0}
-    job = make_job([trade(type="cap", **terms)], **flat({"flat_normal": 0.008}))
-    assert 'needs engine = "monte-carlo"' in quietly(rategraph.price, job).message.item()
+def test_a_range_that_is_known_to_be_met_pays_the_whole_coupon():
+    row = {"index": EURIBOR, "model": "hw2f", "notional": 1e6, "start": "2025-03-10", "end": "2025-09-10"}
+    ranged = {"type": "range_accrual", "observation": "once", "range_high": 0.1, "rate": 0.0, "leverage": 1.0}
+    ranged |= {"other_tenor": "30Y", "other_in_arrears": True, "correlation": 0.0}
+    plain = {"type": "structured_leg", "cms_tenor": "30Y", "in_arrears": True, "coupon_day_count": "ACT/360"}
+    found, expected = pv(row | ranged, row | plain, models={"hw2f": FIXED}, fixings=make_fixings())
+    assert found == pytest.approx(expected, abs=1e-4 * BP)
+
+
+@pytest.mark.parametrize("model", [{"kind": "hw2f"}, {"kind": "lgm", "engine": "pde"}])
+def test_rates_that_are_fixed_on_different_days_fail_by_name(model):
+    row = {"index": EURIBOR, "model": "own", "correlation": 0.9, "rate": 0.0, "notional": 1e6} | DATES
+    rows = [
+        row | {"type": "cap", "in_arrears": True},
+        row | {"type": "range_accrual", "leverage": 1, "range_low": 0.02},
+    ]
+    result = quietly(rategraph.price, make_job(rows, models={"own": model}, **flat({"flat_normal": 0.008})))
+    assert (result.status == "failed").all()
+    assert all('needs engine = "monte-carlo"' in message for message in result.message.values)

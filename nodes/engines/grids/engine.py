@@ -14,6 +14,7 @@ from ...products.claims import Claims, Today
 from ...products.options.swaptions import Swaptions
 from ...products.trades import Notes
 from ..engine import Request, Valuation
+from ..fixed_apart import fixed_apart
 from .dynamics import Dynamics
 from .induction import Induction, exercise_probability
 from .lattice import SPREAD_POINTS, Lattice, centre_of, extrapolated, resolutions
@@ -54,6 +55,7 @@ def value_on_grids(opener: Opener, request: Request, cube: xr.Dataset | None) ->
     assert cube is not None
     count = len(request.wanted)
     claims = Claims.of(request.trades, count, request.market.as_of)
+    claims = replace(claims, notes=claims.notes | fixed_apart(claims.contingent))
     block = _Block(request, opener(request, cube), claims, claims.today(request.market, request.wanted))
     paired = np.unique(claims.contingent.formulas.trade[claims.contingent.on_two_rates]).tolist()
     notional = _notionals(request)

@@ -19,9 +19,9 @@ from ...products.claims import Contingent, Today
 from ...products.options.coupons import NO_RATE
 from ...volatility.formulas import ROOT_TWO_PI, normal_cdf, normal_pdf
 
-_ALONG = np.polynomial.hermite_e.hermegauss(9)[0]
+_ALONG, _ALONG_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _COEFFICIENTS = np.ascontiguousarray(np.linalg.inv(np.vander(_ALONG, increasing=True)))
-_ACROSS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(4)
+_ACROSS, _ACROSS_WEIGHTS = np.polynomial.hermite_e.hermegauss(4)
 _REACH = 7.0
 
 _Rates = tuple[Floats, Floats, Ints, Floats]
@@ -64,7 +64,7 @@ def _expected(
                     if ranged:
                         paid[line, node] = min(max(paid[line, node], floor), cap)
                 bounds = (low, high, 0.0, 0.0) if ranged else (floor, cap, floor, cap)
-                result[i, s] += _WEIGHTS[line] / ROOT_TWO_PI * _between(level[line], paid[line], *bounds)
+                result[i, s] += _ACROSS_WEIGHTS[line] / ROOT_TWO_PI * _between(level[line], paid[line], *bounds)
     return result
 
 
@@ -123,7 +123,10 @@ def _between(level: Floats, paid: Floats, low: float, high: float, below: float,
     """The mean of `paid` where the rising `level` lies from `low` to `high`, and of two constants on either side."""
     middle = len(_ALONG) // 2
     if abs(level[-1] - level[0]) < 1e-13:  # A fixing on a bound counts, whatever its last bits are.
-        return below if level[middle] < low - 1e-12 else above if level[middle] > high + 1e-12 else paid[middle]
+        mean = float(paid[middle])
+        for node in range(len(_ALONG)):
+            mean += _ALONG_WEIGHTS[node] / ROOT_TWO_PI * (paid[node] - paid[middle])
+        return below if level[middle] < low - 1e-12 else above if level[middle] > high + 1e-12 else mean
     powers = np.zeros((2, len(_ALONG)))
     for power in range(len(_ALONG)):
         for node in range(len(_ALONG)):

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from ...calibration.hw2f import Fit, calibrate
-from ...products.claims import SPACING, Claims
-from ...products.trades import Notes
+from ...products.claims import Claims
 from ..coupons import add_rows
 from ..engine import Engine, Request, Valuation
+from ..fixed_apart import fixed_apart
 from .coupons import expected_rates
 from .rollback import Rollback
 
@@ -21,7 +21,7 @@ def _value(request: Request, calibration: xr.Dataset | None) -> Valuation:
     wanted, as_of, fit = request.wanted, request.market.as_of, Fit.of(request.model, calibration)
     claims = Claims.of(request.trades, len(wanted), as_of)
     today, contingent = claims.today(request.market, wanted), claims.contingent
-    pv, notes = today.held.copy(), claims.notes | _beyond_two_dimensions(claims) | fit.notes
+    pv, notes = today.held.copy(), claims.notes | fixed_apart(contingent) | fit.notes
     if (held := wanted[contingent.formulas.trade] & (contingent.held != 0)[:, None]).any():
         rates = expected_rates(contingent, today, fit, as_of, held)
         add_rows(pv, contingent.formulas.trade, contingent.held[:, None] * today.paid * rates)
@@ -32,14 +32,6 @@ def _value(request: Request, calibration: xr.Dataset | None) -> Valuation:
                 pv[trade, scenario] += claims.position[trade] * rollback.value(scenario)
     pv[list(notes.failures)] = np.nan
     return Valuation(pv, notes)
-
-
-def _beyond_two_dimensions(claims: Claims) -> Notes:
-    contingent = claims.contingent
-    day, to_come = contingent.readings.day[contingent.rates], contingent.readings.to_come[contingent.rates]
-    apart = (to_come & (day < day.max(axis=1, keepdims=True) - SPACING)).any(axis=1)
-    cause = 'a coupon reads two rates that are fixed on different days, for which hw2f needs engine = "monte-carlo"'
-    return Notes(dict.fromkeys(contingent.formulas.trade[apart].tolist(), cause))
 
 
 TWO_FACTORS = Engine(_value, block_size=128, scenario_block_size=8, calibrate=calibrate_hw2f)
