@@ -2,29 +2,34 @@
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import compress, pairwise
+from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
-from ..nodes.dates.days import LATEST, NO_DATE, Tenor, to_date
-from ..nodes.dates.indices import parse_choice
-from ..nodes.products.callables.sheets import (
-    PLAIN,
-    BondContract,
-    CallableContract,
-    Calls,
-    Structure,
-    StructuredContract,
-)
-from ..nodes.products.contracts import Contract, Steps, parse_day_count
-from ..nodes.products.trades import Trades
-from .contracts import ContractReader, Described
+from ..nodes.dates.days import LATEST, NO_DATE, Tenor
+from ..nodes.products.callables.sheets import PLAIN, Calls, Redemptions, Right, Structure
+from ..nodes.products.contracts import ZERO, Steps
+from .contracts import ContractReader, Described, check_start
 from .documents import as_cell
 from .groups import TermError, blaming
 from .limits import MOST_LEGS, MOST_STEPS
-from .schemas import Day, DayOrTenor, Frequency, Label, LegDocument, LegsDocument, Notionals, Rates, Roll, TradeDocument
+from .schemas import (
+    Day,
+    DayCount,
+    DayOrTenor,
+    Frequency,
+    Label,
+    LegDocument,
+    LegsDocument,
+    Notionals,
+    Rates,
+    Roll,
+    TradeDocument,
+    choice,
+)
 from .settings import Count, Number, Section, as_list
 
 _NOT_IN_CALLABLES = (
@@ -36,10 +41,8 @@ _NOT_IN_CALLABLES = (
     "notional_currency",
     "exchange_with_coupons",
 )
-
-
-def _choice(**choices: Any) -> PlainValidator:
-    return PlainValidator(lambda value: choices[parse_choice(choices, as_cell(value))])
+_STRUCTURE_KEYS = (*Structure._fields[:-1], "observation")
+_not_in_callables = attrgetter(*_NOT_IN_CALLABLES)
 
 
 def _swap_length(value: object) -> int:
@@ -50,7 +53,7 @@ def _swap_length(value: object) -> int:
 
 
 SwapLength = Annotated[int, PlainValidator(_swap_length)]
-Position = Annotated[int, _choice(long=1, short=-1)]
+Position = Annotated[int, choice(long=1, short=-1)]
 
 
 class StructuredLegDocument(LegDocument):
@@ -66,6 +69,8 @@ class StructuredLegDocument(LegDocument):
 
     @model_validator(mode="after")
     def _one_kind_of_coupon(self) -> Self:
+        if self.model_fields_set.isdisjoint(_STRUCTURE_KEYS):
+            return self
         ranged = self.range_low or self.range_high
         if ranged and self.index:
             raise ValueError("a range accrual pays a fixed rate; the index that it observes is the trade's")
@@ -99,24 +104,21 @@ class CallDates(Section):
 
     def calls(self, start: int, notice: int, amount: Steps) -> Calls:
         """A tenor counts from the start."""
-        first, last = (
-            min(day.after(np.array([start])).item(), LATEST)
-            if isinstance(day, Tenor)
-            else NO_DATE
-            if day is None
-            else day
-            for day in (self.first, self.last)
-        )
-        return Calls(
-            self.dates, first, last, self.frequency or 0, notice if self.notice is None else self.notice, amount
-        )
+        dates, span = Steps.of([0.0] * len(self.dates), self.dates), (_day(self.first, start), _day(self.last, start))
+        return Calls(True, dates, *span, self.frequency or 0, notice if self.notice is None else self.notice, amount)
+
+
+def _day(stated: int | Tenor | None, start: int) -> int:
+    if isinstance(stated, Tenor):
+        return min(int(stated.after(np.array([start]))[0]), LATEST)
+    return NO_DATE if stated is None else stated
 
 
 class ExerciseDocument(CallDates):
-    right: Annotated[bool, _choice(cancel=True, enter=False)]
+    right: Annotated[bool, choice(cancel=True, enter=False)]
     position: Position = 1
-    fee: Notionals = Calls.amount
-    mid_period: Annotated[bool, _choice(stub=True, next=False)] = True
+    fee: Notionals = ZERO
+    mid_period: Annotated[bool, choice(stub=True, next=False)] = True
 
 
 class _WithStructures(LegsDocument):
@@ -134,7 +136,7 @@ class CallableDocument(_WithStructures):
 
 
 class FlexiExercise(ExerciseDocument):
-    right: Annotated[bool, _choice(cancel=True)] = True
+    right: Annotated[bool, choice(cancel=True)] = True
 
 
 class FlexiSwapDocument(CallableDocument):
@@ -144,7 +146,7 @@ class FlexiSwapDocument(CallableDocument):
 
 
 class RedemptionDocument(CallDates):
-    price: Notionals = Steps((100.0,))
+    price: Notionals = Steps.of([100.0])
 
 
 class BondDocument(TradeDocument):
@@ -155,7 +157,7 @@ class BondDocument(TradeDocument):
     end: DayOrTenor
     index: str | None = None
     frequency: Frequency | None = None
-    day_count: Annotated[str, PlainValidator(lambda text: parse_day_count(as_cell(text)))] | None = None
+    day_count: DayCount | None = None
     calendar: str | None = None
     roll: Roll = "unadjusted"
     end_of_month: StrictBool = False
@@ -167,56 +169,51 @@ class BondDocument(TradeDocument):
     puts: RedemptionDocument | None = None
 
 
-def simple_legs(reader: ContractReader, kind: str, document: LegsDocument) -> tuple[Described, Contract]:
+def _simple_legs(reader: ContractReader, kind: str, document: LegsDocument) -> Described:
     """Legs in one currency, with one fixing or one compounded rate for each period."""
     trade = reader.legs(kind, document)
     if trade.group.foreign:
         raise TermError("currency", f"all that a {kind} pays must be in one currency")
     for number, style in enumerate(trade.group.legs, 1):
-        for name in (
-            *(name for name in _NOT_IN_CALLABLES if getattr(style, name)),
-            *["compounding"] * bool(style.sub_period),
-        ):
+        if any(stated := _not_in_callables(style)) or style.sub_period:
+            name = next(compress(_NOT_IN_CALLABLES, stated), "compounding")
             raise TermError(f"legs[{number}].{name}", f"a leg of a {kind} cannot have it")
-    return trade, trade.record[-1]
+    return trade
 
 
 def _structure(leg: StructuredLegDocument, place: str, start: int, is_overnight: bool) -> Structure:
-    stated = {name: value for name in Structure.__dataclass_fields__ if (value := getattr(leg, name)) is not None}
-    for name, steps in stated.items():
-        if isinstance(steps, Steps) and steps.dates and steps.dates[0] > start:
-            raise TermError(place + name, f"it has no value from the start on {to_date(start)}")
+    if leg.model_fields_set.isdisjoint(_STRUCTURE_KEYS):
+        return PLAIN
+    stated = {name: value for name in _STRUCTURE_KEYS if (value := getattr(leg, name)) is not None}
+    check_start(start, place, stated)
     if leg.in_arrears and is_overnight and not leg.cms_tenor:
         raise TermError(place + "in_arrears", "an overnight rate is compounded in arrears anyway")
-    return Structure(**stated) if stated else PLAIN
+    once = stated.pop("observation", None) == "once"
+    return Structure(**stated, observed_once=once)
 
 
-def _structures(document: _WithStructures, contract: Contract, group: Trades) -> tuple[Structure, ...]:
-    return tuple(
-        _structure(leg, f"legs[{i + 1}].", contract.legs[i].start, (group.legs[i].index or group.index).is_overnight)
+def _with_structures(reader: ContractReader, kind: str, document: _WithStructures) -> Described:
+    trade = _simple_legs(reader, kind, document)
+    group = reader.variant(trade.group, document.index)
+    structures = [
+        _structure(leg, f"legs[{i + 1}].", trade.legs[i].start, (group.legs[i].index or group.index).is_overnight)
         for i, leg in enumerate(document.legs)
-    )
+    ]
+    return Described(group, trade.model, (*trade.record, structures))
 
 
 def _structured_legs(reader: ContractReader, kind: str, document: StructuredDocument) -> Described:
-    trade, contract = simple_legs(reader, kind, document)
-    group, is_spread = reader.variant(trade.group, document.index), any(leg.other_tenor for leg in document.legs)
-    if (document.correlation is None) == is_spread:
+    group, model, record = _with_structures(reader, kind, document)
+    if (document.correlation is None) == (is_spread := any(leg.other_tenor for leg in document.legs)):
         raise TermError("correlation", "a spread of two rates needs it" if is_spread else "no leg has two rates")
-    correlation, structures = document.correlation or 0.0, _structures(document, contract, group)
-    sheet = StructuredContract(contract.legs, contract.fees, structures=structures, correlation=correlation)
-    return Described(group, trade.model, (*trade.record[:-1], sheet))
+    return Described(group, model, (*record, float(document.correlation or 0)))
 
 
 def _callable(reader: ContractReader, kind: str, document: CallableDocument) -> Described:
-    trade, contract = simple_legs(reader, kind, document)
-    group = reader.variant(trade.group, document.index)
-    structures = _structures(document, contract, group)
-    right = document.exercise
-    calls = right.calls(min(leg.start for leg in contract.legs), group.index.spot_lag, right.fee)
-    terms = {"cancels": right.right, "position": right.position, "stubs": right.mid_period}
-    sheet = CallableContract(contract.legs, contract.fees, structures=structures, calls=calls, **terms)  # type: ignore[arg-type]
-    return Described(group, trade.model, (*trade.record[:-1], sheet))
+    trade, right = _with_structures(reader, kind, document), document.exercise
+    calls = right.calls(min([leg.start for leg in trade.legs]), trade.group.index.spot_lag, right.fee)
+    sheet = Right(calls, right.right, right.position, right.mid_period)
+    return Described(trade.group, trade.model, (*trade.record, sheet))
 
 
 def _flexi_swap(reader: ContractReader, kind: str, document: FlexiSwapDocument) -> Described:
@@ -248,7 +245,7 @@ def _bond(reader: ContractReader, kind: str, document: BondDocument) -> Describe
     leg = LegDocument.model_construct(None, **usual | stated | own)
     shared = {name: getattr(document, name) for name in TradeDocument.model_fields}
     try:
-        trade, contract = simple_legs(reader, kind, LegsDocument.model_construct(legs=(leg,), **shared))
+        trade = _simple_legs(reader, kind, LegsDocument.model_construct(legs=(leg,), **shared))
     except TermError as error:
         raise TermError(error.term.removeprefix("legs[1]."), error) from None
     rights = {name: each for name in ("calls", "puts") if (each := getattr(document, name))}
@@ -261,13 +258,10 @@ def _bond(reader: ContractReader, kind: str, document: BondDocument) -> Describe
         )
     if getattr(getattr(trade.group.model, "selection", None), "hedges", ""):
         raise TermError("model", f"a {kind} cannot have its risk migrated to hedges")
-    calls, puts = (
-        each and each.calls(contract.legs[0].start, 0, each.price) for each in (document.calls, document.puts)
-    )
-    sheet = BondContract(contract.legs, calls=calls, puts=puts, clean_price=document.clean_price or math.nan)  # type: ignore[arg-type]
-    return Described(
-        reader.variant(trade.group, document.index, document.credit), trade.model, (*trade.record[:-1], sheet)
-    )
+    start, both = trade.legs[0].start, (document.calls, document.puts)
+    calls, puts = (each.calls(start, 0, each.price) if each else Calls(exists=False) for each in both)
+    group = reader.variant(trade.group, document.index, document.credit)
+    return Described(group, trade.model, (*trade.record, Redemptions(calls, puts, document.clean_price or math.nan)))
 
 
 DOCUMENTS: dict[str, tuple[type[TradeDocument], Callable[[ContractReader, str, Any], Described]]] = {

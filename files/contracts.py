@@ -1,29 +1,63 @@
 """From the document of a trade that is given leg by leg to frozen data, with the job's conventions filled in."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
 from ..nodes.dates.days import LATEST, NO_DATE, Tenor, to_date
 from ..nodes.dates.indices import Index
-from ..nodes.products.contracts import Contract, Fee, LegStyle, LegTerms, Steps
+from ..nodes.products.catalogue import PRODUCTS
+from ..nodes.products.contracts import ONE, ZERO, LegStyle, LegTerms, Steps
 from ..nodes.products.trades import Trades
 from .groups import Setting, TermError, blaming, discount_curves, model_name
-from .schemas import LegConventions, LegDocument, LegsDocument
+from .schemas import FeeDocument, LegConventions, LegDocument, LegsDocument
 
 _CONVENTIONS = tuple(LegConventions.model_fields)
+_conventions_of = attrgetter(*_CONVENTIONS)
+_DTYPES = {int: "i8", float: "f8", bool: "?", Steps: "O"}
 
 
-@dataclass(frozen=True)
-class Described:
+class Described(NamedTuple):
     """One trade: its group, without terms, and its record, with a value for each of the product's terms."""
 
     group: Trades
     model: str
     record: tuple[Any, ...]
+
+    @property
+    def legs(self) -> list[LegTerms]:
+        return self.record[2]  # type: ignore[no-any-return]
+
+
+def as_records(trades: Sequence[Described]) -> np.ndarray:
+    """The terms of trades of one group. A list in a record has the same length in all of them."""
+    terms = zip(PRODUCTS[trades[0].group.type].terms, trades[0].record, strict=True)
+    fields = [
+        (term.name, _dtype(type(value[0])), (len(value),))
+        if isinstance(value, list)
+        else (term.name, _dtype(type(value)))
+        for term, value in terms
+    ]
+    return np.array([trade.record for trade in trades], dtype=fields)
+
+
+def _dtype(kind: type) -> Any:
+    return _DTYPES.get(kind) or [(name, _dtype(each)) for name, each in get_type_hints(kind).items()]
+
+
+def _fees(fees: Sequence[FeeDocument], currency: str, usual: str) -> Steps:
+    own = [fee for fee in fees if (fee.currency or usual) == currency]
+    return Steps.of([fee.amount for fee in own], [fee.date for fee in own])
+
+
+def check_start(start: int, place: str, steps: Mapping[str, object]) -> None:
+    for name, each in steps.items():
+        if isinstance(each, Steps) and each.starts_after(start):
+            raise TermError(place + name, f"it has no value from the start on {to_date(start)}")
 
 
 class ContractReader:
@@ -44,20 +78,22 @@ class ContractReader:
         return self._variants[key]
 
     def legs(self, kind: str, document: LegsDocument) -> Described:
-        shared = {name: getattr(document, name) for name in ("collateral", "discount_curve", "model")}
+        shared = {"collateral": document.collateral, "discount_curve": document.discount_curve, "model": document.model}
         if document.counterparty in self.setting.discounting.collateral:
             shared["counterparty"] = document.counterparty
-        conventions = tuple(tuple(getattr(leg, name) for name in _CONVENTIONS) for leg in document.legs)
-        key = kind, document.currency, *shared.items(), conventions, frozenset(fee.currency for fee in document.fees)
-        key += (getattr(document, "index", None),)
-        if key not in self._groups:
-            self._groups[key] = self._group(kind, document, {name: text for name, text in shared.items() if text})
-        group, model, usual = self._groups[key]
-        legs = tuple(self._terms(document, i, index) for i, index in enumerate(usual))
-        fees = tuple(Fee(fee.currency or group.currency, fee.date, fee.amount) for fee in document.fees)
-        notional = max(max(leg.notional.values) for leg in legs)
+        fees, index = document.fees, vars(document).get("index")
+        styles = *map(_conventions_of, document.legs), frozenset([fee.currency for fee in fees])
+        key = kind, document.currency, index, *shared.values(), styles
+        if (found := self._groups.get(key)) is None:
+            found = self._groups[key] = self._group(
+                kind, document, {name: text for name, text in shared.items() if text}
+            )
+        group, model, usual = found
+        legs = [self._terms(document, i, index) for i, index in enumerate(usual)]
+        notional = max([max(leg.notional.values) for leg in legs])
         end = max([leg.end for leg in legs] + [fee.date for fee in fees])
-        return Described(group, model, (notional, end, Contract(legs, fees)))
+        paid = [_fees(fees, currency, group.currency) if fees else Steps() for currency in group.currencies]
+        return Described(group, model, (notional, end, legs, paid))
 
     def _group(self, kind: str, document: LegsDocument, shared: Mapping[str, str]) -> tuple[Trades, str, list[Index]]:
         """Also, for each leg, the index that says what its tenors mean."""
@@ -115,14 +151,12 @@ class ContractReader:
 
     def _terms(self, document: LegsDocument, position: int, index: Index) -> LegTerms:
         leg, place = document.legs[position], f"legs[{position + 1}]."
-
-        def inherited(name: str) -> Any:
-            for value in (getattr(leg, name), getattr(document, name)):
-                if value is not None:
-                    return value
+        notional, on_month_ends = leg.notional or document.notional, bool(leg.end_of_month)
+        start = document.start if leg.start is None else leg.start
+        end = document.end if leg.end is None else leg.end
+        if notional is None or start is None or end is None:
+            name = ("notional", "start", "end")[(notional, start, end).index(None)]
             raise TermError(place + name, "it is missing, from the leg and from the trade")
-
-        notional, start, end, on_month_ends = *map(inherited, ("notional", "start", "end")), bool(leg.end_of_month)
         if isinstance(start, Tenor):
             start = min(start.after(index.spot(np.array([self.setting.as_of]))).item(), LATEST)
         if isinstance(end, Tenor):
@@ -131,21 +165,17 @@ class ContractReader:
             end, on_month_ends = int(ends[0]), bool(rolls[0])
         if not start < end <= LATEST:
             raise TermError(place + "end", "it is after 2150" if end > LATEST else "the end must come after the start")
-        stubs = {name: getattr(leg, name) for name in ("first_regular", "last_regular")}
-        for name in (name for name, day in stubs.items() if day is not None and not start <= day <= end):
-            raise TermError(place + name, "it must lie between the start and the end")
-        first, last = (NO_DATE if day is None else day for day in stubs.values())
+        first, last = (
+            NO_DATE if leg.first_regular is None else leg.first_regular,
+            NO_DATE if leg.last_regular is None else leg.last_regular,
+        )
+        for name, day in (("first_regular", first), ("last_regular", last)):
+            if day != NO_DATE and not start <= day <= end:
+                raise TermError(place + name, "it must lie between the start and the end")
         if NO_DATE < last < first:
             raise TermError(place + "last_regular", "it must not come before first_regular")
-        for name, steps in {
-            "notional": notional,
-            "rate": leg.rate,
-            "spread": leg.spread,
-            "gearing": leg.gearing,
-        }.items():
-            if steps and steps.dates and steps.dates[0] > start:
-                raise TermError(place + name, f"it has no value from the start on {to_date(start)}")
-        rate, gearing = leg.rate or leg.spread or Steps((0.0,)), leg.gearing or LegTerms.gearing
-        return LegTerms(
-            leg.side, start, end, notional, rate, gearing, on_month_ends, first, last, leg.first_notional or math.nan
+        check_start(
+            start, place, {"notional": notional, "rate": leg.rate, "spread": leg.spread, "gearing": leg.gearing}
         )
+        steps = notional, leg.rate or leg.spread or ZERO, leg.gearing or ONE
+        return LegTerms(leg.side, start, end, *steps, on_month_ends, first, last, leg.first_notional or math.nan)

@@ -48,10 +48,7 @@ class Listed:
 
     @property
     def checksum(self) -> str:
-        return hashlib.sha256(repr(self.entries().trades).encode()).hexdigest()
-
-    def entries(self) -> "Entries":
-        return Entries("the job's trades", [_plain(trade, MOST_LEVELS + 2) for trade in self.trades])
+        return hashlib.sha256(repr(self.trades).encode()).hexdigest()
 
 
 def _plain(value: Any, levels: int) -> Any:
@@ -79,7 +76,7 @@ TradeSources = Annotated[tuple[Source | Listed, ...], PlainValidator(_trade_sour
 
 def read_trade_file(source: Source | Listed, role: str, encoding: str | None) -> Table | Document | Listed:
     if isinstance(source, Listed):
-        return source
+        return Listed(tuple(_plain(trade, MOST_LEVELS + 2) for trade in source.trades))
     if isinstance(source, Path) and (suffix := source.suffix.lower()) in (".toml", ".json", ".xml"):
         return Document(str(source), suffix, *read_text(source, encoding, MOST_DOCUMENT_BYTES))
     return read_table(source, role, encoding)
@@ -152,7 +149,7 @@ def read_entries(document: Document) -> Entries:
     return Entries(source, content, lines if len(lines) == len(content) else ())
 
 
-_CONTAINERS = dict, list
+_CONTAINERS, _PLAIN = (dict, list), frozenset((str, int, float))
 
 
 def structural_fault(value: Any, level: int = 1) -> str | None:
@@ -161,12 +158,18 @@ def structural_fault(value: Any, level: int = 1) -> str | None:
     if level > MOST_LEVELS:
         return f"it is nested more than {MOST_LEVELS} levels deep"
     inner = value.values() if isinstance(value, dict) else value
-    faults = (structural_fault(each, level + 1) for each in inner if isinstance(each, _CONTAINERS))
-    return next(filter(None, faults), None)
+    if _PLAIN.issuperset(map(type, inner)):
+        return None
+    for each in inner:
+        if isinstance(each, _CONTAINERS) and (fault := structural_fault(each, level + 1)):
+            return fault
+    return None
 
 
 def as_cell(value: object) -> str:
     """The text that a table would hold."""
+    if type(value) is str and value.isascii():
+        return value.strip()
     if value is not None and not isinstance(value, str | int | float | datetime.date):
         raise ValueError("it must be a single value; a trade with schedules is given by its legs")
     return "" if value is None else str(value).encode(errors="replace").decode().strip()

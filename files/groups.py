@@ -1,7 +1,7 @@
 """What the trades of a group share: product, indices, currencies, curves, model and options."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -84,12 +84,18 @@ class TermError(Exception):
         self.term = term
 
 
-@contextmanager
-def blaming(term: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise TermError(term, error) from None
+class blaming:
+    """A context in which a ValueError is blamed on a term. It is entered for each trade, so it is no generator."""
+
+    def __init__(self, term: str) -> None:
+        self.term = term
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, ValueError):
+            raise TermError(self.term, error) from None
 
 
 def required(shared: Mapping[str, str], column: str) -> str:

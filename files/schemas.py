@@ -20,6 +20,7 @@ from .terms import LARGEST_AMOUNT
 from .units import implausible_rate
 
 _LIMITS = {"rate": 1.0, "amount": LARGEST_AMOUNT, "number": 1e3}
+_STEP_KEYS = {"date", "value"}
 
 
 @lru_cache(maxsize=4096)
@@ -41,12 +42,17 @@ def _number(kind: str, value: object) -> float:
 
 
 def _day(value: object) -> int:
+    return _day_in(str(value))
+
+
+@lru_cache(maxsize=65_536)
+def _day_in(text: str) -> int:
     try:
-        date = datetime.datetime.fromisoformat(str(value).strip())
+        date = datetime.datetime.fromisoformat(text.strip())
     except ValueError:
-        raise ValueError(f"{shown(str(value))} is not a date such as 2024-06-10") from None
+        raise ValueError(f"{shown(text)} is not a date such as 2024-06-10") from None
     if date.time() != datetime.time() or not EARLIEST <= to_day(date.date()) <= LATEST:
-        raise ValueError(f"{shown(str(value))} is not a date between 1950 and 2150, without a time")
+        raise ValueError(f"{shown(text)} is not a date between 1950 and 2150, without a time")
     return to_day(date.date())
 
 
@@ -60,22 +66,21 @@ def _steps(kind: str, given: Any) -> Steps:
     items = given if isinstance(given, list | tuple) else [given]
     if not 0 < len(items) <= MOST_STEPS:
         raise ValueError(f"it must have from 1 to {MOST_STEPS:,} values")
-    if {*map(type, items)} == {float} and 0 <= min(items) <= sum(items) <= _LIMITS[kind]:  # A NaN spoils the sum.
-        return Steps(tuple(items))
     dates = []
-    if any(isinstance(item, dict) for item in items):
-        for item in items:
-            for key in item.keys() - {"date", "value"} if isinstance(item, dict) else ():
+    if any(issubclass(each, dict) for each in {*map(type, items)}):
+        for item in (item for item in items if not isinstance(item, dict) or item.keys() != _STEP_KEYS):
+            for key in item.keys() - _STEP_KEYS if isinstance(item, dict) else ():
                 raise unknown_key(str(key), ("date", "value"))
-            if not isinstance(item, dict) or len(item) != 2:
-                raise ValueError("each step needs a date and a value")
+            raise ValueError("each step needs a date and a value")
         dates, items = [_day(item["date"]) for item in items], [item["value"] for item in items]
         if dates != sorted(set(dates)):
             raise ValueError("its dates must rise")
-    values = tuple(_number(kind, item) for item in items)
-    if kind == "amount" and min(values) < 0:
-        raise ValueError("it must not be negative")
-    return Steps(values, tuple(dates))
+    # Plain numbers that are in range pass all at once. A NaN spoils their sum.
+    if not ({*map(type, items)} <= {int, float} and 0 <= min(items) <= max(items) <= _LIMITS[kind] and sum(items) >= 0):
+        items = [_number(kind, item) for item in items]
+        if kind == "amount" and min(items) < 0:
+            raise ValueError("it must not be negative")
+    return Steps.of(items, dates)
 
 
 def _exchanges(given: Any) -> tuple[str, ...]:
@@ -86,7 +91,13 @@ def _exchanges(given: Any) -> tuple[str, ...]:
 
 
 def _text(parse: Any) -> PlainValidator:
-    return PlainValidator(lambda value: parse(as_cell(value)))
+    """A book repeats few words many times."""
+    remembered = lru_cache(maxsize=256)(parse)
+    return PlainValidator(lambda value: remembered(as_cell(value)))
+
+
+def choice(**choices: Any) -> PlainValidator:
+    return _text(lambda text: choices[parse_choice(choices, text)])
 
 
 Label = Annotated[str, PlainValidator(as_cell)]
@@ -99,8 +110,7 @@ Lag = Annotated[int, _text(parse_lag)]
 Frequency = Annotated[int, _text(parse_frequency)]
 Roll = Annotated[str, _text(partial(parse_choice, ROLLS))]
 StubIndices = Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1, max_length=2)]
-
-_SIDES = {"pay": -1, "payer": -1, "receive": 1, "receiver": 1}
+DayCount = Annotated[str, _text(parse_day_count)]
 
 
 class LegConventions(Section):
@@ -110,7 +120,7 @@ class LegConventions(Section):
     index: str | None = None
     currency: Currency | None = None
     frequency: Frequency | None = None
-    day_count: Annotated[str, _text(parse_day_count)] | None = None
+    day_count: DayCount | None = None
     calendar: str | None = None
     roll: Roll | None = None
     stub: Annotated[str, _text(partial(parse_choice, STUBS))] | None = None
@@ -135,7 +145,7 @@ class LegConventions(Section):
 
 
 class LegDocument(LegConventions):
-    side: Annotated[int, _text(lambda text: _SIDES[parse_choice(_SIDES, text)])]
+    side: Annotated[int, choice(pay=-1, payer=-1, receive=1, receiver=1)]
     notional: Notionals | None = None
     start: DayOrTenor | None = None
     end: DayOrTenor | None = None

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Trades
 from .callables import DOCUMENTS
 from .cells import Formats, distinct, shown
-from .contracts import ContractReader, Described
+from .contracts import ContractReader, Described, as_records
 from .discounting import foreign_collateral
 from .documents import Document, Entries, Listed, Refused, as_cell, read_entries, structural_fault
 from .groups import SHARED, TermError, blaming, empty_group, required
@@ -33,6 +34,7 @@ from .terms import TERMS, Columns
 
 LABELS = ("type", "currency", "book", "counterparty", "netting_set", "model")
 _KNOWN = ("id", "book", "counterparty", "netting_set", *SHARED, *TERMS)
+_product_named = lru_cache(maxsize=256)(partial(parse_choice, PRODUCTS))
 
 
 @dataclass
@@ -126,7 +128,7 @@ def _opened(file: Table | Document | Listed | Entries, setting: Setting) -> tupl
     if isinstance(file, Document):
         return [], read_ore(file, setting) if file.suffix == ".xml" else read_entries(file)
     if isinstance(file, Listed | Entries):
-        return [], file.entries() if isinstance(file, Listed) else file
+        return [], Entries("the job's trades", file.trades) if isinstance(file, Listed) else file
     if (row := file.find_header([STRATA_TYPE])) is not None:
         return [], read_strata(file, row, setting)
     return _split_header(file)
@@ -194,7 +196,7 @@ def _read_cells(columns: Columns, rows: Ints, portfolio: Portfolio, setting: Set
         labels: dict[str, str] = {}
         try:
             with blaming("type"):
-                kind = labels["type"] = parse_choice(PRODUCTS, required(shared, "type"))
+                kind = labels["type"] = _product_named(required(shared, "type"))
                 if PRODUCTS[kind].is_document:
                     raise ValueError(f"a trade of the type {kind} is given in a TOML or JSON file")
             group = empty_group(kind, shared, setting, labels)
@@ -234,9 +236,8 @@ def _read_entries(entries: Entries, offset: int, setting: Setting, portfolio: Po
             portfolio.fail(row, place.lstrip("."), cause)
     for members in described.values():
         rows, first = np.array([row for row, _ in members]), members[0][1]
-        dtype = [(term.name, term.dtype) for term in PRODUCTS[first.group.type].terms]
         portfolio.labels["currency"][rows], portfolio.labels["model"][rows] = first.group.currency, first.model
-        records = np.array([trade.record for _, trade in members], dtype=dtype)
+        records = as_records([trade for _, trade in members])
         portfolio.add(replace(first.group, terms=records), rows, first.model)
     if flat:
         names = {name for entry in flat.values() for name in entry}
@@ -251,9 +252,10 @@ def _label_entry(entry: object, row: int, portfolio: Portfolio) -> str:
     """Note its labels, so that it has them even if it fails, and tell its product."""
     if not isinstance(entry, dict):
         raise TermError("", "a trade must be a table of keys and values")
-    for name in (name for name in portfolio.labels if name in entry):
-        with blaming(name):
-            portfolio.labels[name][row] = as_cell(entry[name])
+    for name, labels in portfolio.labels.items():
+        if name in entry:
+            with blaming(name):
+                labels[row] = as_cell(entry[name])
     if isinstance(entry, Refused):
         raise TermError(entry.term, entry.cause)
     if cause := structural_fault(entry):
@@ -261,7 +263,7 @@ def _label_entry(entry: object, row: int, portfolio: Portfolio) -> str:
     if not portfolio.labels["type"][row]:
         raise TermError("type", "it is missing")
     with blaming("type"):
-        kind = portfolio.labels["type"][row] = parse_choice(PRODUCTS, portfolio.labels["type"][row])
+        kind = portfolio.labels["type"][row] = _product_named(portfolio.labels["type"][row])
     return "legs" if kind == "swap" and "legs" in entry else kind
 
 

@@ -18,7 +18,7 @@ from ..nodes.market import Need
 from ..nodes.models.model import Model, Sampling
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Needs, Past, Resolved, Trades
-from .keys import digest
+from .keys import digest, plain_columns
 from .market import MarketData
 from .node import Call, Node, content_key
 
@@ -36,9 +36,9 @@ class Book:
         hashes = np.zeros(len(self.ids), dtype=np.uint64)
         for trades, rows in self.groups:
             shared = np.uint64(int(digest(replace(trades, model=None, terms=trades.terms[:0]))[:16], 16))
-            terms = pd.DataFrame(trades.terms)
-            for name in terms.select_dtypes(object):
-                terms[name] = terms[name].map(repr)
+            fields = (plain_columns(trades.terms[name]) for name in trades.terms.dtype.names or ())
+            columns = [column for field in fields for each in field for column in each.reshape(len(rows), -1).T]
+            terms = pd.DataFrame(dict(enumerate(columns)))
             hashes[rows] = pd.util.hash_pandas_object(terms, index=False).to_numpy() ^ shared
         return hashes
 

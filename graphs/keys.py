@@ -2,18 +2,17 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numba
 import numpy as np
 import scipy
 
 from .. import nodes
-
-_NUMBERS = frozenset((float, int, bool))
 
 
 def digest(*values: object) -> str:
@@ -41,7 +40,8 @@ def _feed(update: Callable[[bytes], None], value: object) -> None:
         update(value)
     elif isinstance(value, np.ndarray):
         update(f"array {value.dtype.descr} {value.shape};".encode())
-        _feed(update, _as_text(tuple(value.tolist()), {}).encode() if value.dtype.hasobject else value.tobytes())
+        for column in plain_columns(value):
+            _feed(update, _joined(column.tolist()) if column.dtype.hasobject else column.tobytes())
     elif isinstance(value, tuple | list):
         update(b"sequence %d;" % len(value))
         for item in value:
@@ -56,21 +56,20 @@ def _feed(update: Callable[[bytes], None], value: object) -> None:
         raise TypeError(f"a {type(value).__name__} cannot be part of a key")
 
 
-def _as_text(value: object, seen: dict[int, str]) -> str:
-    """Documents are small dataclasses and tuples, many of them shared. `seen` holds the text of those by their `id`."""
-    if (text := seen.get(id(value))) is None:
-        kind: type = type(value)
-        if kind is tuple and _NUMBERS.issuperset(map(type, cast(Sequence[object], value))):
-            return repr(value)
-        if kind is str or value is None:
-            return ascii(value)
-        names = _field_names(kind)
-        if names is None and kind is not tuple:
-            return repr(value.item()) if isinstance(value, np.number) else digest(value)
-        items = cast(Sequence[object], value) if names is None else [getattr(value, name) for name in names]
-        inner = ",".join([repr(each) if type(each) in _NUMBERS else _as_text(each, seen) for each in items])
-        text = seen[id(value)] = f"{kind.__qualname__}[{inner}]"
-    return text
+def plain_columns(array: np.ndarray) -> list[np.ndarray]:
+    """Records that hold objects are taken apart, into arrays that each hold only objects or none."""
+    if not array.dtype.hasobject:
+        return [array]
+    if array.dtype.names is None:
+        return list(array.reshape(len(array), math.prod(array.shape[1:])).T)
+    return [column for name in array.dtype.names for column in plain_columns(array[name])]
+
+
+def _joined(items: list[Any]) -> object:
+    """Packed steps, of which a block has thousands, are fed at once."""
+    if all(issubclass(kind, bytes) for kind in set(map(type, items))):
+        return np.fromiter(map(len, items), np.int64).tobytes(), b"".join(items)
+    return items
 
 
 @cache

@@ -1,10 +1,10 @@
 """Legs as frozen data: the conventions that many trades share, and the terms that are each trade's own."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping
+import struct
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..arrays import Days
 from ..dates.calendars import Calendar
@@ -150,16 +150,39 @@ class LegStyle:
             yield "fx_fixing", f"it must be a name such as FX-ECB-{'-'.join(pair)}"
 
 
-@dataclass(frozen=True)
-class Steps:
-    """A value for each period in turn, or from each date on. The last value holds to the end."""
+class Steps(bytes):
+    """A value for each period in turn, or from each date on. The last value holds to the end.
 
-    values: tuple[float, ...]
-    dates: tuple[int, ...] = ()
+    They are packed, the values and then as many dates, so that those of a whole block are joined or hashed at once.
+    """
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, values: Sequence[float], dates: Sequence[int] = ()) -> "Steps":
+        count = len(values)
+        return cls(
+            struct.pack(f"{count}d", *values) + (struct.pack(f"{count}q", *dates) if dates else _UNDATED * count)
+        )
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        return struct.unpack_from(f"{len(self) // 16}d", self)
+
+    @property
+    def dates(self) -> tuple[int, ...]:
+        """Each is `NO_DATE` if the values are taken in turn."""
+        return struct.unpack_from(f"{len(self) // 16}q", self, len(self) // 2)
+
+    def starts_after(self, day: int) -> bool:
+        return not self.endswith(_UNDATED) and self.dates[0] > day
 
 
-@dataclass(frozen=True)
-class LegTerms:
+_UNDATED = struct.pack("q", NO_DATE)
+ZERO, ONE = Steps.of([0.0]), Steps.of([1.0])
+
+
+class LegTerms(NamedTuple):
     sign: int
     """1 if the leg is received, -1 if it is paid."""
     start: int
@@ -167,24 +190,9 @@ class LegTerms:
     notional: Steps
     rate: Steps
     """The fixed rate, or the spread of a floating one."""
-    gearing: Steps = Steps((1.0,))
-    end_of_month: bool = False
-    first_regular: int = NO_DATE
-    last_regular: int = NO_DATE
-    first_notional: float = math.nan
-    """Of a notional that resets: that of the first period in the leg's currency, if it was agreed."""
-
-
-@dataclass(frozen=True)
-class Fee:
-    currency: str
-    date: int
-    amount: float
-    """Positive if it is received."""
-
-
-@dataclass(frozen=True)
-class Contract:
-    legs: tuple[LegTerms, ...]
-    """One for each of the styles in `Trades.legs`."""
-    fees: tuple[Fee, ...] = ()
+    gearing: Steps
+    end_of_month: bool
+    first_regular: int
+    last_regular: int
+    first_notional: float
+    """Of a notional that resets: that of the first period in the leg's currency, or NaN if it was not agreed."""

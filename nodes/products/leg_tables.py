@@ -1,16 +1,15 @@
 """One leg of many trades, as arrays: its terms, and its periods."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
-from ..arrays import Bools, Days, Floats, Ints, offsets, ragged
+from ..arrays import Bools, Days, Floats, Ints, offsets
 from ..dates.day_counts import ICMA, icma_fraction, year_fraction
-from ..dates.days import TABLE_START, month_end
+from ..dates.days import NO_DATE, TABLE_START, month_end
 from ..dates.schedules import Periods, Spans, make_periods
-from .contracts import LegStyle, LegTerms, Steps
+from .contracts import LegStyle
 from .observations import SubPeriods
 
 
@@ -26,39 +25,42 @@ class StepTable:
     trade: Ints
     value: Floats
     date: Days
-    """Read only where `dated[trade]`."""
-    dated: Bools
+    """`NO_DATE` for values that are taken in turn."""
+    count: int
+    """Of trades."""
 
     @classmethod
     def level(cls, values: Floats) -> "StepTable":
-        count = len(values)
-        return cls(np.arange(count), values, np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.bool_))
+        return cls(np.arange(len(values)), values, np.full(len(values), NO_DATE), len(values))
 
     @classmethod
-    def of(cls, steps: Sequence[Steps]) -> "StepTable":
-        values, days = [each.values for each in steps], [each.dates for each in steps]
-        trade, _ = ragged(np.fromiter(map(len, values), np.int64))
-        dated, dates = np.fromiter(map(bool, days), np.bool_), np.zeros(len(trade), dtype=np.int64)
-        dates[dated[trade]] = np.fromiter(chain.from_iterable(days), np.int64)
-        return cls(trade, np.fromiter(chain.from_iterable(values), np.float64), dates, dated)
+    def of(cls, column: np.ndarray) -> "StepTable":
+        steps = column.tolist()
+        sizes, words = np.fromiter(map(len, steps), np.int64) // 16, np.frombuffer(b"".join(steps), np.int64)
+        trade = np.repeat(np.arange(len(steps)), sizes)
+        at = np.arange(len(trade)) + (np.cumsum(sizes) - sizes)[trade]
+        return cls(trade, words[at].view(np.float64), words[at + sizes[trade]], len(steps))
 
     def on(self, periods: Periods, style: LegStyle) -> Floats:
-        if len(self.value) == len(self.dated):
-            return self.value[periods.trade]
         return self.value[self._steps(periods, style)]
 
     def unused(self, periods: Periods, style: LegStyle) -> Bools:
         """Which trades have a value that no period takes."""
         used = np.bincount(self._steps(periods, style), minlength=len(self.value)) > 0
-        return np.bincount(self.trade[~used], minlength=len(self.dated)) > 0
+        return np.bincount(self.trade[~used], minlength=self.count) > 0
 
     def _steps(self, periods: Periods, style: LegStyle) -> Ints:
         """A dated step holds from the first period that starts on or after its date, adjusted like the period's."""
-        first, trade = offsets(self.trade, len(self.dated)), periods.trade
-        dates = _keys(self.trade, style.calendar.adjust(self.date, style.roll))
-        by_date = np.searchsorted(dates, _keys(trade, periods.start), side="right") - 1
-        in_turn = first[trade] + np.arange(len(trade)) - offsets(trade, len(self.dated))[trade]
-        return np.clip(np.where(self.dated[trade], by_date, in_turn), first[trade], first[trade + 1] - 1)
+        trade = periods.trade
+        if len(self.value) == self.count:
+            return trade
+        first = offsets(self.trade, self.count)
+        step = np.arange(len(trade)) + (first - offsets(trade, self.count))[trade]
+        if (dated := self.date != NO_DATE).any():
+            dates = _keys(self.trade, style.calendar.adjust(np.where(dated, self.date, 0), style.roll))
+            by_date = np.searchsorted(dates, _keys(trade, periods.start), side="right") - 1
+            step = np.where(dated[first[trade]], np.maximum(by_date, first[trade]), step)
+        return np.minimum(step, (first[1:] - 1)[trade])
 
 
 @dataclass(frozen=True)
@@ -78,21 +80,17 @@ class LegTable:
         return cls(spans, np.copysign(ones, notional), size, level, gearing, np.nan * ones)
 
     @classmethod
-    def of(cls, legs: Sequence[LegTerms]) -> "LegTable":
-        def column(name: str, dtype: type) -> np.ndarray:
-            return np.array([getattr(leg, name) for leg in legs], dtype=dtype)
-
-        dates = {name: column(name, np.int64) for name in ("start", "end", "first_regular", "last_regular")}
-        steps = {name: StepTable.of([getattr(leg, name) for leg in legs]) for name in ("notional", "rate", "gearing")}
-        spans = Spans(end_of_month=column("end_of_month", np.bool_), **dates)
-        return cls(spans, column("sign", np.float64), first_notional=column("first_notional", np.float64), **steps)
+    def of(cls, legs: np.ndarray) -> "LegTable":
+        """From records of `LegTerms`."""
+        spans = Spans(*(legs[name].copy() for name in Spans.__dataclass_fields__))
+        notional, rate, gearing = (StepTable.of(legs[name]) for name in ("notional", "rate", "gearing"))
+        return cls(spans, legs["sign"].astype(np.float64), notional, rate, gearing, legs["first_notional"].copy())
 
     def periods(self, style: LegStyle) -> Periods:
         return make_periods(self.spans, style.frequency, style.calendar, style.roll, style.stub)
 
-    def faults(self, style: LegStyle) -> Iterator[tuple[Bools, str, str]]:
+    def faults(self, style: LegStyle, periods: Periods) -> Iterator[tuple[Bools, str, str]]:
         """Which trades break a rule that only their schedule shows, the term to blame, and the rule."""
-        periods = self.periods(style)
         count = np.bincount(periods.trade, minlength=len(self.sign))
         yield count == 0, "end", "start and end adjust to the same business day"
         rate = "spread" if style.index else "rate"

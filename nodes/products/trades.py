@@ -22,7 +22,8 @@ Kind: TypeAlias = Literal[
 class Term:
     """A column of the trade table. `start` and `end` are dates that may also be given as tenors.
 
-    A `month` is the first day of one. A `document` is a frozen dataclass, which no table can give.
+    A `month` is the first day of one. A `document`, which no table can give, is a nested record of numbers and
+    `Steps`: the reader gives a named tuple, or a list of them, and the product sees a structured array.
     """
 
     name: str
@@ -33,7 +34,7 @@ class Term:
 
     @property
     def dtype(self) -> str:
-        return {"amount": "f8", "rate": "f8", "number": "f8", "flag": "?", "document": "O"}.get(self.kind, "i8")
+        return {"amount": "f8", "rate": "f8", "number": "f8", "flag": "?"}.get(self.kind, "i8")
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,11 @@ class Trades:
 
     def __getitem__(self, term: str) -> NDArray[Any]:
         return np.ascontiguousarray(self.terms[term])
+
+    @property
+    def currencies(self) -> list[str]:
+        """All in which they pay."""
+        return sorted({self.currency, *self.foreign})
 
     def take(self, rows: Ints | Bools) -> "Trades":
         return replace(self, terms=self.terms[rows])

@@ -1,4 +1,7 @@
-"""Products with exercise rights on legs. `form.py` says what they resolve to, and how to write an engine for that."""
+"""Products with exercise rights on legs. `form.py` says what they resolve to, and how to write an engine for that.
+
+Swaptions and bonds are here too, since a tailored model or an issuer's credit turns them into callables.
+"""
 
 from ..trades import Product
 from .bonds import BOND_WITH_CREDIT, CALLABLE_BOND
@@ -16,7 +19,6 @@ PRODUCTS: dict[str, Product] = {
     "revolver": REVOLVER,
     "flexi_swap": FLEXI_SWAP,
     "callable_bond": CALLABLE_BOND,
-    # These extend the products of the same names.
     "swaption": TAILORED_SWAPTION,
     "bermudan": TAILORED_BERMUDAN,
     "bond": BOND_WITH_CREDIT,

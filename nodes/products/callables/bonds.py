@@ -12,14 +12,13 @@ from ...market import Need, part_name
 from ..contracts import LegStyle
 from ..coupons import principal
 from ..leg_tables import LegTable
-from ..linear.styled import BOND, CONTRACT_TERMS, bond_legs, contract_faults, contract_legs
+from ..linear.styled import BOND, CONTRACT_TERMS, bond_legs, contract_legs
 from ..options.swaptions import stamp
 from ..trades import Fault, Needs, Notes, Past, Term, Trades
-from .deals import Deals, Rights
-from .documents import call_dates, call_faults
+from .deals import NO_RIGHTS, Deals, Rights
+from .documents import among, call_dates, call_faults, without
 from .flat import callable_product
 from .form import Callables
-from .sheets import BondContract, Calls
 from .structured_legs import StructuredLeg
 
 _LONGEST_PERIOD = 370
@@ -77,8 +76,7 @@ class _Sheets:
 
     @property
     def deals(self) -> Deals:
-        none = np.empty(0, dtype=np.int64)
-        pieces = [vars(each).values() for each in (*self.rights, Rights(none, none, none, np.empty(0)))]
+        pieces = [vars(each).values() for each in (*self.rights, NO_RIGHTS)]
         both = Rights(*map(np.concatenate, zip(*pieces, strict=True)))
         rights = replace(both, fee=0 * both.fee)[np.unique(stamp(both.trade, both.start), return_index=True)[1]]
         every = np.ones(len(self.position), dtype=np.bool_)
@@ -156,25 +154,23 @@ def _long(style: LegStyle, table: LegTable) -> StructuredLeg:
 
 
 def _documents(trades: Trades) -> _Sheets:
-    contracts: list[BondContract] = trades["legs"].tolist()
-    style, table = contract_legs(trades)[0]
-    leg, rights = _long(style, table), []
-    for name in ("calls", "puts"):
-        stated = [getattr(each, name) for each in contracts]
-        dates = call_dates([each or _NO_CALLS for each in stated], style, [leg.coupons.periods], table.sign == 0)
-        rights.append(dates[np.array([each is not None for each in stated])[dates.trade]])
-    return _Sheets(trades, leg, table.sign, np.array([each.clean_price for each in contracts]), tuple(rights))
+    (style, table), sheets = contract_legs(trades)[0], trades.terms["redemptions"]
+    leg, never = _long(style, table), np.zeros(len(trades), dtype=np.bool_)
+    rights = tuple(call_dates(sheets[name], style, [leg.coupons.periods], never) for name in ("calls", "puts"))
+    return _Sheets(trades, leg, table.sign, sheets["clean_price"].copy(), rights)
 
 
 def _document_faults(trades: Trades) -> Iterator[Fault]:
-    faults = [(broken, term.partition(".")[2], rule) for broken, term, rule in contract_faults(trades)]
+    style, table = contract_legs(trades)[0]
+    faults = list(table.faults(style, table.periods(style)))
     yield from faults
-    sheets, sound = _documents(trades), ~np.any([broken for broken, _, _ in faults], axis=0)
+    if not (sound := without(faults)).any():
+        return
+    sheets = _documents(trades.take(sound))
+    calls, spans = sheets.trades.terms["redemptions"], sheets.leg.table.spans
     for name, rights in zip(("calls", "puts"), sheets.rights, strict=True):
-        stated, spans = [getattr(each, name) for each in trades["legs"]], sheets.leg.table.spans
-        own = call_faults([each or _NO_CALLS for each in stated], rights, sheets.leg.style, spans.start, spans.end)
-        for broken, term, rule in own:
-            yield broken & sound & np.array([each is not None for each in stated]), f"{name}.{term or 'price'}", rule
+        own = call_faults(calls[name], rights, style, spans.start, spans.end)
+        yield from ((among(sound, broken), f"{name}.{term or 'price'}", rule) for broken, term, rule in own)
 
 
 def _rows(trades: Trades) -> _Sheets:
@@ -189,8 +185,8 @@ def _row_faults(trades: Trades) -> Iterator[Fault]:
     yield ~np.isnan(price) & ("credit" not in trades.options), "clean_price", "only a bond with a credit has it"
 
 
-_NO_CALLS = Calls()
-CALLABLE_BOND = replace(callable_product(_documents, CONTRACT_TERMS, _document_faults, ()), resolves_to=Bonds)
+_TERMS = (*CONTRACT_TERMS, Term("redemptions", "document"))
+CALLABLE_BOND = replace(callable_product(_documents, _TERMS, _document_faults, ()), resolves_to=Bonds)
 BOND_WITH_CREDIT = replace(
     BOND,
     terms=(*BOND.terms, Term("clean_price", "number", default=np.nan)),

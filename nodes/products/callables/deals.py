@@ -43,6 +43,9 @@ class Rights:
         return np.where(np.append(self.trade, -1)[found] == trade, found, NO_EXERCISE)
 
 
+NO_RIGHTS = Rights(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
 def starts_a_period(periods: Periods, trade: Ints, day: Days) -> Bools:
     starts, wanted = stamp(periods.trade, periods.start), stamp(trade, day)
     return np.asarray(np.append(starts, -1)[np.searchsorted(starts, wanted)] == wanted)

@@ -10,14 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints, offsets
-from ..linear.styled import CONTRACT_TERMS
+from ...arrays import Floats, Ints
+from ..contracts import Steps
 from ..options.swaptions import stamp
 from ..trades import Fault, Needs, Notes, Past, Product, Trades
 from .deals import Deals
-from .documents import callable_faults, deals_of
+from .documents import CALLABLE_TERMS, among, callable_faults, deals_of
 from .form import Callables
-from .sheets import CallableContract
 
 
 @dataclass(frozen=True)
@@ -38,17 +37,6 @@ class Layered:
         return self.of_trades(self.layers.notes)
 
 
-def _layer(contract: CallableContract, low: float, high: float) -> CallableContract:
-    """The contract's `calls.amount` is the lower edge, which the layer keeps."""
-    legs = tuple(
-        replace(
-            leg, notional=replace(leg.notional, values=tuple(min(max(n, low), high) - low for n in leg.notional.values))
-        )
-        for leg in contract.legs
-    )
-    return replace(contract, legs=legs, fees=() if low else contract.fees)
-
-
 def _upper(deals: Deals) -> Floats:
     """The notional just after each right takes effect."""
     coupons, rights = deals.legs[0].coupons, deals.rights
@@ -59,16 +47,18 @@ def _upper(deals: Deals) -> Floats:
 
 
 def _layers(trades: Trades) -> tuple[Deals, Ints]:
-    owners, lows, contracts = [], [], []
-    for row, contract in enumerate(trades["legs"].tolist()):
-        upper = contract.legs[0].notional.values
-        levels = sorted({0.0, *upper, *(each for each in contract.calls.amount.values if each < max(upper))})
+    """The amount of the calls is the lower edge of the band. The lowest layer pays the trade's fees."""
+    owners, lows, notionals = [], [], []
+    edges = zip(trades.terms["legs"]["notional"][:, 0], trades.terms["right"]["calls"]["amount"], strict=True)
+    for row, (upper, lower) in enumerate(edges):
+        levels = sorted({0.0, *upper.values, *(each for each in lower.values if each < upper.values[0])})
         for low, high in zip(levels, levels[1:] or levels, strict=False):
             owners.append(row)
             lows.append(low)
-            contracts.append(_layer(contract, low, high))
+            notionals.append(Steps.of([min(max(each, low), high) - low for each in upper.values], upper.dates))
     layers = trades.take(np.array(owners))
-    layers.terms["legs"] = contracts
+    layers.terms["legs"]["notional"] = np.array(notionals, dtype=object)[:, None]
+    layers.terms["fees"][np.array(lows) > 0] = np.array(Steps(), dtype=object)
     deals = deals_of(layers)
     rights = deals.rights[(deals.rights.fee <= np.array(lows)[deals.rights.trade]) & (_upper(deals) > 0)]
     return replace(deals, rights=replace(rights, fee=0 * rights.fee)), np.array(owners)
@@ -84,9 +74,9 @@ def _faults(trades: Trades) -> Iterator[Fault]:
             else (broken, term, rule)
         )
     if sound.any():
-        deals, crossed = deals_of(trades.take(sound)), np.zeros(len(trades), dtype=np.bool_)
-        crossed[sound] = np.diff(offsets(deals.rights.trade[deals.rights.fee > _upper(deals)], sound.sum())) > 0
-        yield crossed, "lower_notional", "it must not lie above the notional"
+        deals = deals_of(trades.take(sound))
+        crossed = np.bincount(deals.rights.trade[deals.rights.fee > _upper(deals)], minlength=len(deals.end)) > 0
+        yield among(sound, crossed), "lower_notional", "it must not lie above the notional"
 
 
 def _needs(trades: Trades, cutoff: int) -> Needs:
@@ -100,4 +90,4 @@ def _resolve(trades: Trades, past: Past) -> Layered:
     return Layered(deals.resolve(past), trade)
 
 
-FLEXI_SWAP = Product(CONTRACT_TERMS, (), _faults, _needs, _resolve, Layered, default_model="lgm")
+FLEXI_SWAP = Product(CALLABLE_TERMS, (), _faults, _needs, _resolve, Layered, default_model="lgm")

@@ -1,16 +1,15 @@
 """Term sheets as frozen data: what a callable's document adds to its legs."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ...dates.days import NO_DATE
-from ..contracts import Contract, Steps
+from ..contracts import ZERO, Steps
 
-_NO_FLOOR, _NO_CAP, _NOTHING = Steps((-math.inf,)), Steps((math.inf,)), Steps((0.0,))
+_NO_FLOOR, _NO_CAP = Steps.of([-math.inf]), Steps.of([math.inf])
 
 
-@dataclass(frozen=True)
-class Structure:
+class Structure(NamedTuple):
     """What turns a leg's coupon into a structured one."""
 
     floor: Steps = _NO_FLOOR
@@ -24,36 +23,29 @@ class Structure:
     other_gearing: float = math.nan
     """By default the leg's gearing."""
     in_arrears: bool = False
-    observation: str = "daily"
-    """Of a range; or `once`, at the period's own fixing."""
+    observed_once: bool = False
+    """Whether a range reads only the period's own fixing, and not one for each day."""
 
 
 PLAIN = Structure()
 
 
-@dataclass(frozen=True)
-class Calls:
+class Calls(NamedTuple):
     """The days on which a right takes effect: those stated, or every `frequency` months, or else the coupon dates."""
 
-    dates: tuple[int, ...] = ()
+    exists: bool
+    dates: Steps = Steps()
+    """Only their dates count."""
     first: int = NO_DATE
     last: int = NO_DATE
     frequency: int = 0
     notice: int = 0
     """In business days."""
-    amount: Steps = _NOTHING
-    """A fee, or a bond's price."""
+    amount: Steps = ZERO
+    """A fee, a bond's price, or the lower edge of a flexi-swap's band."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class StructuredContract(Contract):
-    structures: tuple[Structure, ...]
-    correlation: float = 0.0
-    """Between the two rates of a spread, for the market formula."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class CallableContract(StructuredContract):
+class Right(NamedTuple):
     calls: Calls
     cancels: bool
     position: int
@@ -61,8 +53,7 @@ class CallableContract(StructuredContract):
     """Whether an exercise inside a period brings the rest of it."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class BondContract(Contract):
-    calls: Calls | None
-    puts: Calls | None
+class Redemptions(NamedTuple):
+    calls: Calls
+    puts: Calls
     clean_price: float

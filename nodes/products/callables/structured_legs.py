@@ -1,6 +1,6 @@
 """Legs whose coupons may have limits, ranges and swap rates, as the rows of `Formulas`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +14,7 @@ from ..contracts import LegStyle
 from ..leg_tables import Coupons, LegTable, StepTable
 from ..options.coupons import NO_RATE, Formulas, Observations
 from ..options.rates import RateBook
-from .sheets import PLAIN, Structure
+from .sheets import PLAIN
 
 LIMITS = {"floor": "floor", "cap": "cap", "range_low": "low", "range_high": "high"}
 """Their names in a document and in `Formulas`."""
@@ -34,18 +34,16 @@ class StructuredLeg:
     observed_once: Bools
 
     @classmethod
-    def of(cls, style: LegStyle, table: LegTable, structures: Sequence[Structure]) -> "StructuredLeg":
-        if all(each is PLAIN for each in structures):
-            return cls.plain(style, table)
-        limits = {name: StepTable.of([getattr(each, name) for each in structures]) for name in LIMITS}
-        names = ("cms_tenor", "other_tenor", "other_gearing", "in_arrears")
-        terms = (np.array([getattr(each, name) for each in structures]) for name in names)
-        return cls(style, table, limits, *terms, np.array([each.observation == "once" for each in structures]))  # type: ignore[call-arg]
+    def of(cls, style: LegStyle, table: LegTable, structures: np.ndarray) -> "StructuredLeg":
+        """From records of `Structure`."""
+        limits = {name: StepTable.of(structures[name]) for name in LIMITS}
+        names = ("cms_tenor", "other_tenor", "other_gearing", "in_arrears", "observed_once")
+        return cls(style, table, limits, *(structures[name].copy() for name in names))
 
     @classmethod
     def plain(cls, style: LegStyle, table: LegTable, **limits: Floats) -> "StructuredLeg":
         none = np.zeros(len(table.sign), dtype=np.int64)
-        usual = {name: none + getattr(Structure, name).values[0] for name in LIMITS}
+        usual = {name: none + getattr(PLAIN, name).values[0] for name in LIMITS}
         steps = {name: StepTable.level(values) for name, values in (usual | limits).items()}
         return cls(style, table, steps, none, none, np.full(len(none), np.nan), none > 0, none > 0)
 
@@ -65,6 +63,7 @@ class StructuredLeg:
 
     def faults(self) -> Iterator[tuple[Bools, str, str]]:
         periods, count = self.coupons.periods, len(self.cms_tenor)
+        yield from self.table.faults(self.style, periods)
         for name, steps in self.limits.items():
             if len(steps.value) > count:
                 yield steps.unused(periods, self.style), name, "it has a value that none of the leg's periods takes"

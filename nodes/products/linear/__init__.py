@@ -2,7 +2,7 @@
 
 from .futures import FUTURE
 from .fx_forwards import FX_FORWARD
-from .styled import BASIS_SWAP, BOND, FLOATING_BOND, LEGS, XCCY_SWAP
+from .styled import BASIS_SWAP, FLOATING_BOND, LEGS, XCCY_SWAP
 from .swaps import FRA, SWAP
 
 PRODUCTS = {
@@ -12,7 +12,6 @@ PRODUCTS = {
     "basis_swap": BASIS_SWAP,
     "xccy_swap": XCCY_SWAP,
     "fx_forward": FX_FORWARD,
-    "bond": BOND,
     "floating_bond": FLOATING_BOND,
     "legs": LEGS,
 }

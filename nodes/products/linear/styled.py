@@ -8,10 +8,10 @@ import numpy as np
 
 from ...arrays import Days, Floats, Ints
 from ...dates.indices import Index, parse_flag, parse_frequency
-from ..contracts import EXCHANGES, RATE_OPTIONS, Contract, LegStyle, parse_day_count
+from ..contracts import EXCHANGES, RATE_OPTIONS, LegStyle, parse_day_count
 from ..coupons import Paying, resolve_legs
 from ..leg_needs import leg_needs, payment_needs
-from ..leg_tables import LegTable
+from ..leg_tables import LegTable, StepTable
 from ..trades import Fault, Needs, Past, Product, Term, Trades
 from .swaps import POSITION, SWAP_TERMS, Linear, style_faults, swap_faults, swap_spans
 
@@ -155,43 +155,46 @@ FLOATING_BOND = replace(
 
 # Leg by leg
 
-CONTRACT_TERMS = (_TERM["notional"], _TERM["end"], Term("legs", "document"))
-"""The largest notional, the last date, and the `Contract`."""
+CONTRACT_TERMS = (_TERM["notional"], _TERM["end"], Term("legs", "document"), Term("fees", "document"))
+"""The largest notional; the last date; `LegTerms` for each of `Trades.legs`; and for each of `Trades.currencies` the
+fees as dated `Steps`, positive if they are received."""
 
 
 def contract_legs(trades: Trades) -> Legs:
-    contracts: list[Contract] = trades["legs"].tolist()
-    return [(style, LegTable.of([each.legs[i] for each in contracts])) for i, style in enumerate(trades.legs)]
+    return [(style, LegTable.of(trades.terms["legs"][:, i])) for i, style in enumerate(trades.legs)]
 
 
-def contract_faults(trades: Trades) -> Iterator[Fault]:
+def contract_fees(trades: Trades) -> Iterator[tuple[str, Ints, Days, Floats]]:
+    """For each currency that has any: their trades, dates and amounts."""
+    for i, currency in enumerate(trades.currencies):
+        if len((fees := StepTable.of(trades.terms["fees"][:, i])).trade):
+            yield currency, fees.trade, fees.date, fees.value
+
+
+def _contract_faults(trades: Trades) -> Iterator[Fault]:
     for number, (style, table) in enumerate(contract_legs(trades), 1):
-        yield from ((broken, f"legs[{number}].{term}", rule) for broken, term, rule in table.faults(style))
+        for broken, term, rule in table.faults(style, table.periods(style)):
+            yield broken, f"legs[{number}].{term}", rule
 
 
-def _fees(trades: Trades) -> Iterator[tuple[str, Ints, Days, Floats]]:
-    """By currency: the trade, date and amount of each."""
-    fees = [(row, fee) for row, contract in enumerate(trades["legs"].tolist()) for fee in contract.fees]
-    for currency in sorted({fee.currency for _, fee in fees}):
-        own = [(row, fee.date, fee.amount) for row, fee in fees if fee.currency == currency]
-        trade, date, amount = map(np.array, zip(*own, strict=True))
-        yield currency, trade, date, amount
-
-
-def contract_needs(trades: Trades, cutoff: int) -> Needs:
+def _contract_needs(trades: Trades, cutoff: int) -> Needs:
     paying = Paying.of(trades)
     needs = leg_needs(contract_legs(trades), paying, cutoff)
-    fees = [need for code, trade, date, _ in _fees(trades) for need in payment_needs(code, paying, trade, date, date)]
+    fees = [
+        need
+        for code, trade, date, _ in contract_fees(trades)
+        for need in payment_needs(code, paying, trade, date, date)
+    ]
     return replace(needs, parts=(*needs.parts, *fees))
 
 
-def resolve_contracts(trades: Trades, past: Past) -> Linear:
+def _resolve_contracts(trades: Trades, past: Past) -> Linear:
     paying = Paying.of(trades)
     legs = resolve_legs(contract_legs(trades), paying, past)
-    legs += [paying.payments("fee", *fees, past.cutoff) for fees in _fees(trades)]
+    legs += [paying.payments("fee", *fees, past.cutoff) for fees in contract_fees(trades)]
     fixed = [style for style in trades.legs if style.index is None]
     has_par_rate = len(fixed) == 1 < len(trades.legs) and not fixed[0].sub_period
     return Linear.of(legs, [leg.name for leg in legs].index(fixed[0].name) if has_par_rate else None)
 
 
-LEGS = Product(CONTRACT_TERMS, (), contract_faults, contract_needs, resolve_contracts, Linear)
+LEGS = Product(CONTRACT_TERMS, (), _contract_faults, _contract_needs, _resolve_contracts, Linear)
