@@ -15,7 +15,6 @@ from ..nodes.products.trades import Past
 from .inputs import Inputs, read_inputs
 from .job import Job, JobFile
 from .market import define_market, first_fixings
-from .model_lmm_parts import with_shared_calibrations
 from .outputs import Outcome
 from .quotes import matching, quote_key, read_fixings
 from .report import Summary
@@ -47,11 +46,8 @@ def _steps(before: Inputs, after: Inputs, notes: list[str]) -> list[MarketData]:
     old, as_of = before.market.past, after.setting.as_of
     newer = read_fixings(after.fixings, first_fixings(before.book, before.setting), as_of)
     fixings = {name: old.fixings.get(name, Fixings()).updated(each) for name, each in newer.items()}
-    rolled = define_market(before.job, before.setting, before.quotes, Past(as_of, fixings, old.as_of))
-    markets = [
-        before.market,
-        with_shared_calibrations(rolled, before.book, before.setting.models, before.setting.conventions),
-    ]
+    rolled = Past(as_of, fixings, old.as_of)
+    markets = [before.market, define_market(before.job, before.setting, before.quotes, rolled, before.book)]
     for currency in before.fx_routes:
         after.quotes.fx_route(currency, str(after.job.currency))
     later = {quote_key(name): value for name, value in after.quotes.values.items()}

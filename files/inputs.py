@@ -17,7 +17,6 @@ from .feeds import Feed
 from .history_link import with_fitted_models
 from .job import Job, JobFile, require
 from .market import define_market, first_fixings, read_setting
-from .model_lmm_parts import with_shared_calibrations
 from .pasted import Pasted
 from .quotes import Quotes, matching, quote_key, read_fixings
 from .session import Session
@@ -63,9 +62,7 @@ def read_inputs(session: Session, other_job: Job | None = None) -> Inputs:
     book = portfolio.book()
     feed = Feed(session.tables(job, job.fixings, "fixings"), job.formats, job.duplicates, index_name)
     past = Past(setting.as_of, read_fixings(feed, first_fixings(book, setting), setting.as_of))
-    market = with_shared_calibrations(
-        define_market(job, setting, quotes, past), book, setting.models, setting.conventions
-    )
+    market = define_market(job, setting, quotes, past, book)
     for i, shift in enumerate(job.shifts):
         for pattern in (pattern for pattern in shift.quotes if not matching(pattern, market.quotes)):
             raise InputError(f"{JobFile.of(job).place('shifts', i)}: '{pattern}' selects none of the job's quotes")

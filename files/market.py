@@ -1,17 +1,20 @@
 """From a job's settings and quotes to its conventions and the parts of its market."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 
 from ..graphs.blocks import Book
 from ..graphs.market import MarketData
+from ..nodes.calibration.lmm.shared import SharedCalibration
 from ..nodes.calibration.recipes import Surroundings
 from ..nodes.curves.fx import QuotedSpot
 from ..nodes.curves.inflation import PriceIndex
 from ..nodes.dates.calendars import Calendar
 from ..nodes.dates.indices import Conventions, index_name
 from ..nodes.market import Part
+from ..nodes.models.lmm.parameters import Lmm
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Past
 from .conventions import find_indices, read_pairs
@@ -62,7 +65,8 @@ def first_fixings(book: Book, setting: Setting) -> dict[str, int]:
     return since
 
 
-def define_market(job: Job, setting: Setting, quotes: Quotes, past: Past) -> MarketData:
+def define_market(job: Job, setting: Setting, quotes: Quotes, past: Past, book: Book | None = None) -> MarketData:
+    """With a book, the market also holds the calibrations that its trades share."""
     blame, spots = JobFile.of(job).blame, dict[str, QuotedSpot]()
 
     def spot(pair: str) -> QuotedSpot:
@@ -84,4 +88,21 @@ def define_market(job: Job, setting: Setting, quotes: Quotes, past: Past) -> Mar
         parts |= {part.name: part for part in define_vols(job, setting, parts, quotes, past, blame)}
         parts |= {part.name: part for part in define_credit(job, setting, parts, quotes, blame)}
         parts |= {part.name: part for part in define_underlyings(job, setting, quotes, past, blame)}
+    if book is not None:
+        parts |= _shared_calibrations(book, setting, parts, past.as_of)
     return MarketData(past, parts, dict(quotes.values))
+
+
+def _shared_calibrations(book: Book, setting: Setting, parts: Mapping[str, Part], as_of: int) -> dict[str, Part]:
+    """Just those that some trade uses. Where one lacks a curve or a surface, its trades fail and say so."""
+    shared: dict[str, Part] = {}
+    market_models = {name: model for name, model in setting.models.items() if isinstance(model, Lmm)}
+    for trades, _ in book.groups:
+        model, curves = trades.model, (trades.index.name, trades.discount)
+        if not (isinstance(model, Lmm) and model.basket and {*model.sources(*curves)} <= parts.keys()):
+            continue
+        if (name := model.part(*curves)) not in shared:
+            owner = min(key for key, each in market_models.items() if each.part(*curves) == name)
+            index = setting.conventions.index(trades.index.name)
+            shared[name] = SharedCalibration.of(owner, model, index, trades.discount, as_of, parts)
+    return shared

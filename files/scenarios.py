@@ -29,7 +29,7 @@ def plan_scenarios(session: Session) -> tuple[Inputs, Stresses, Pnl]:
         inputs = read_inputs(session)
         stresses = read_stresses(session, inputs)
     with session.timed("plan"):
-        own = Frame(inputs.setting.as_of, tuple(inputs.setting.models.items()))
+        own = Frame.of(inputs)
         base = Valuations(inputs.book, inputs.market, scenarios=True)
         members: dict[Frame, list[int]] = {}
         for number, frame in enumerate(stresses.frames):

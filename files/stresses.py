@@ -18,7 +18,6 @@ from .inputs import Inputs, read_quote_feed
 from .job import JobFile
 from .limits import MOST_SCENARIOS
 from .market import define_market
-from .model_lmm_parts import with_shared_calibrations
 from .models import define_models, with_changes
 from .quotes import matching
 from .session import Session
@@ -32,6 +31,10 @@ class Frame:
 
     as_of: int
     models: tuple[tuple[str, object], ...]
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "Frame":
+        return cls(inputs.setting.as_of, tuple(inputs.setting.models.items()))
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ def read_stresses(session: Session, inputs: Inputs) -> Stresses:
     job, market, file = inputs.job, inputs.market, JobFile.of(inputs.job)
     if len(job.scenarios) + sum(map(len, job.scenario_grids)) + len(job.vega_ladder) > MOST_SCENARIOS:
         raise InputError(f"{file.place('scenario_grids')}: a job may have at most {MOST_SCENARIOS:,} scenarios")
-    own = Frame(market.past.as_of, tuple(inputs.setting.models.items()))
+    own = Frame.of(inputs)
     names, columns, frames = [], [np.empty((len(market.names), 0))], []
     shifter = _Shifter(inputs, session.notes)
     for keys, scenario in _stated(inputs):
@@ -85,16 +88,18 @@ def in_frame(session: Session, inputs: Inputs, frame: Frame) -> tuple[Book, Mark
     models, names = dict(frame.models), inputs.portfolio.labels["model"]
     groups = [(replace(trades, model=models.get(names[rows[0]])), rows) for trades, rows in inputs.book.groups]
     book, past = Book(inputs.book.ids, tuple(groups)), inputs.market.past
-    if frame.as_of == past.as_of:
-        return book, with_shared_calibrations(inputs.market, book, models, inputs.setting.conventions)
-    # The fixings between the two dates are today's forwards.
-    indices = list(inputs.setting.discounting.curves.values())
+    if frame.as_of != past.as_of:
+        past = _rolled(session, inputs, frame.as_of)
+    return book, define_market(inputs.job, replace(inputs.setting, models=models), inputs.quotes, past, book)
+
+
+def _rolled(session: Session, inputs: Inputs, as_of: int) -> Past:
+    """The fixings between the two dates are today's forwards."""
+    past, indices = inputs.market.past, inputs.setting.discounting.curves.values()
     with inputs.quotes.traced():
         today = built_market(inputs.market, session.runner, kind="curve")
-    fixings = {i.name: past.of(i).projected(i, today.get(Curve, i.name), past.as_of, frame.as_of) for i in indices}
-    rolled = Past(frame.as_of, {**past.fixings, **fixings}, rolled_from=past.as_of)
-    market = define_market(inputs.job, inputs.setting, inputs.quotes, rolled)
-    return book, with_shared_calibrations(market, book, models, inputs.setting.conventions)
+    fixings = {i.name: past.of(i).projected(i, today.get(Curve, i.name), past.as_of, as_of) for i in indices}
+    return Past(as_of, {**past.fixings, **fixings}, rolled_from=past.as_of)
 
 
 def _stated(inputs: Inputs) -> Iterator[tuple[tuple[str | int, ...], Scenario]]:

@@ -35,14 +35,13 @@ from ..nodes.models.model import Sampling
 from ..nodes.products.hybrid.universe import Universe
 from ..nodes.volatility.swaptions import SwaptionVols
 from .blocks import Block, Book, lay_out, split
-from .market import MarketData, MarketNodes, View
+from .market import UNSHIFTED, MarketData, MarketNodes, View
 from .node import Call, Node, content_key
 from .paths import path_nodes
 from .valuation import Everything, block_call
 
 BUNDLE = 192
 """The most trades whose values make one cube."""
-_UNSHIFTED = np.array([-1])
 
 
 @dataclass(frozen=True)
@@ -126,7 +125,7 @@ class ExposureNodes:
         key = content_key(model, universe, market.past.as_of, [market.identities[part] for part in parts], values)
 
         def call() -> Call:
-            return Call(_calibrate, model, universe, *self.nodes.call(parts, _UNSHIFTED, quotes))
+            return Call(_calibrate, model, universe, *self.nodes.call(parts, quotes=quotes))
 
         return self._node(Node("calibration", key, call, novelty="the simulation's model or its quotes changed"))
 
@@ -154,7 +153,7 @@ class ExposureNodes:
         )
 
         def call() -> Call:
-            return block_call(_compile, block, self.nodes, _UNSHIFTED, Everything(len(trades)), self.law, brief)
+            return block_call(_compile, block, self.nodes, UNSHIFTED, Everything(len(trades)), self.law, brief)
 
         key, novelty = content_key(block.key, self.law.key, brief), "the dates, the spots or the joint law changed"
         return self._node(Node("program", key, call, not by_trade, block, novelty, bulky=not by_trade))
@@ -182,7 +181,7 @@ class ExposureNodes:
         calls = (Call(cubes.values, each, states, len(schedule.days)) for each in programs if each)
         values = sorted((self._step("exposure", call, bulky=True) for call in calls), key=lambda node: node.key)
         curve = part_name(Curve, own.universe.economies[0].discount)
-        view, parts, built = self.nodes.call([curve], _UNSHIFTED)
+        view, parts, built = self.nodes.call([curve])
         key = content_key(built[0].key, schedule.days)
         discount = Node("discounts", key, lambda: Call(_discounts, schedule.days, view, parts, built), stored=False)
         how = own.grid, schedule.days, own.universe.domestic, own.sampling.measure == "forward"
@@ -215,7 +214,7 @@ def _states(
 
 
 def _compile(engine: Engine, request: Request, law: xr.Dataset, brief: Brief) -> xr.Dataset:
-    return compile_block(request, law, brief)
+    return compile_block(replace(request, in_full=False), law, brief)
 
 
 def _discounts(days: Ints, view: View, parts: list[Part], built: list[xr.Dataset]) -> Floats:

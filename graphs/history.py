@@ -71,7 +71,7 @@ class BootstrappedSeries:
     @cached_property
     def _rows(self) -> list[Node]:
         def row(nodes: MarketNodes) -> Node:
-            call = partial(Call, _zero_rates, self.tenors, *nodes.call([self.part], np.array([-1])))
+            call = partial(Call, _zero_rates, self.tenors, *nodes.call([self.part]))
             return Node("zeros", content_key(nodes.node(self.part).key, self.tenors), call, stored=False)
 
         return [row(MarketNodes(market)) for market in self.markets]

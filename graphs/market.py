@@ -13,6 +13,9 @@ from ..nodes.products.trades import Past
 from .keys import digest
 from .node import Call, Node, constant, content_key
 
+UNSHIFTED = np.array([-1])
+"""As scenarios: the job's own market alone."""
+
 
 @dataclass(frozen=True)
 class MarketData:
@@ -120,7 +123,7 @@ class MarketNodes:
         return self._entry(part)[1]
 
     def call(
-        self, parts: Sequence[str], scenarios: Ints, quotes: Ints | None = None
+        self, parts: Sequence[str], scenarios: Ints = UNSHIFTED, quotes: Ints | None = None
     ) -> tuple[View, list[Node], list[Node]]:
         """The arguments from which a task opens the parts. Scenario -1 is the unshifted market.
 
@@ -138,7 +141,7 @@ class MarketNodes:
 
     def open(self, cubes: Mapping[str, xr.Dataset]) -> Market:
         """The unshifted market, from the cubes of its parts."""
-        view = self.call(list(cubes), np.array([-1]))[0]
+        view = self.call(list(cubes))[0]
         return view.open([self.market.parts[name] for name in cubes], list(cubes.values()))
 
     def _entry(self, name: str) -> tuple[Node, Node, Ints]:

@@ -1,6 +1,5 @@
 """Path sets as nodes: one for each block of paths, shared by everything that asks for the same set."""
 
-import numpy as np
 import xarray as xr
 
 from ..nodes.engines.simulation.paths import PathSet, blocks
@@ -15,7 +14,7 @@ def path_nodes(path_set: PathSet, stream: int, paths: int, market: MarketNodes) 
 
     def node(first: int, count: int) -> Node:
         def call() -> Call:
-            return Call(_draw, path_set, stream, first, count, *market.call(path_set.parts, np.array([-1])))
+            return Call(_draw, path_set, stream, first, count, *market.call(path_set.parts))
 
         key = content_key(path_set, behind, stream, first, count)
         return Node("paths", key, call, novelty="these paths were not drawn before", bulky=True)

@@ -100,7 +100,7 @@ def own_node(
     )
     quotes = {name: market.quotes[name] for name in market.names}
     key = content_key(work.key, [nodes.node(name).key for name in names], indices, list(quotes.items()))
-    return Node("own", key, lambda: Call(_run, work, indices, quotes, *nodes.call(names, np.array([-1]))))
+    return Node("own", key, lambda: Call(_run, work, indices, quotes, *nodes.call(names)))
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,9 @@ from ..nodes.market import Part
 from ..nodes.models.model import Model
 from ..nodes.products.trades import Notes, Resolved
 from .blocks import Block
-from .market import MarketNodes, View
+from .market import UNSHIFTED, MarketNodes, View
 from .node import Call, Node, content_key
 from .paths import path_nodes
-
-_UNSHIFTED = np.array([-1])
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ def block_call(
 ) -> Call:
     """A call of `function(engine, request, *others)`. `wanted` is run inside the task, to keep the graph small."""
     view, parts, cubes = market.call(block.parts, scenarios, block.quotes)
-    order = Order(block.trades.model, view, wanted, in_full=scenarios is _UNSHIFTED)
+    order = Order(block.trades.model, view, wanted, in_full=scenarios is UNSHIFTED)
     return Call(_serve, function, order, block.resolved, parts, cubes, *others)
 
 
@@ -79,7 +77,7 @@ def _node(
 ) -> Node:
     wanted = Everything(len(block.rows))
     return Node(
-        kind, key or block.key, lambda: block_call(function, block, market, _UNSHIFTED, wanted, *others), subject=block
+        kind, key or block.key, lambda: block_call(function, block, market, UNSHIFTED, wanted, *others), subject=block
     )
 
 
