@@ -11,13 +11,14 @@ from ..nodes.calibration.cap_quotes import quoted_caps
 from ..nodes.calibration.caplets import FlatCaplets, StrippedCaplets
 from ..nodes.calibration.cubes import Sabr, needs_forwards, swaption_cube
 from ..nodes.curves.curve import Curve
+from ..nodes.curves.fx import HomeCurve
 from ..nodes.dates.days import Tenor
 from ..nodes.dates.indices import Index
 from ..nodes.market import Part, part_name
 from ..nodes.products.options.makers import caplet_months
 from ..nodes.products.trades import Past
 from ..nodes.volatility.caplets import CapletVols
-from ..nodes.volatility.fx import HomeCurve, fx_term_structure, pair_name
+from ..nodes.volatility.fx import fx_term_structure, pair_name
 from ..nodes.volatility.swaptions import flat_matrix, quoted_matrix
 from .conventions import find_indices
 from .curves import CurveKeys, Discounting

@@ -1,4 +1,4 @@
-"""Array types, and helpers for ragged rows that are stored end to end beside their owner's number."""
+"""Array types, ragged rows that are stored end to end beside their owner's number, and linear interpolation."""
 
 from typing import TypeAlias
 
@@ -34,7 +34,7 @@ def distinct_days(days: Days) -> tuple[Days, Ints]:
     return np.flatnonzero(present) + first, (np.cumsum(present) - 1)[days - first]
 
 
-def bracket(grid: Floats, points: Floats) -> tuple[Ints, Ints, Floats]:
+def bracket(grid: Floats | Ints, points: Floats | Ints) -> tuple[Ints, Ints, Floats]:
     """The grid nodes either side of each point and the weight of the upper one, flat outside the grid.
 
     A point on a node, or outside, has that node on both sides, so a node without weight is never read.
@@ -43,3 +43,15 @@ def bracket(grid: Floats, points: Floats) -> tuple[Ints, Ints, Floats]:
     lower = np.searchsorted(grid, clipped, side="right") - 1
     upper = np.searchsorted(grid, clipped, side="left")
     return lower, upper, (clipped - grid[lower]) / np.where(upper > lower, grid[upper] - grid[lower], 1.0)
+
+
+def interpolated(grid: Floats | Ints, values: Floats, points: Floats | Ints) -> Floats:
+    """From `values[node, column]` to [point, column]: linear between the nodes, and flat outside."""
+    lower, upper, weight = bracket(grid, points)
+    return np.asarray(values[lower] + weight[:, None] * (values[upper] - values[lower]))
+
+
+def spanned(grid: Floats | Ints, first: Ints, last: Ints) -> Bools:
+    """The nodes that an interpolation reads anywhere from each first to each last point: [row, node]."""
+    node = np.arange(len(grid))
+    return np.asarray((bracket(grid, first)[0][:, None] <= node) & (node <= bracket(grid, last)[1][:, None]))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, TypeVar, cast
 
+import numpy as np
 import xarray as xr
 
 from .arrays import Bools, Days, Floats, Ints
@@ -89,3 +90,15 @@ class Part(Protocol):
 
     def open(self, cube: xr.Dataset, states: Ints, read: Bools) -> Built:
         """The cube's `states` as columns, with NaN for whatever rests on quotes outside `read[quote]`."""
+
+
+class ReadWhole:
+    """For a part of which every reading rests on all of its quotes."""
+
+    def reads(self: Part, need: Need) -> Bools:
+        return np.ones((len(need.trade), len(self.quotes)), dtype=np.bool_)
+
+
+def opened(table: xr.DataArray, states: Ints, usable: Bools) -> Floats:
+    """Some states of `table[row, state]`, with NaN in the rows that are not `usable`."""
+    return np.where(usable[:, None], table.to_numpy().take(states, axis=1), np.nan)

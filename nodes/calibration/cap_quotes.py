@@ -8,9 +8,8 @@ import numpy as np
 
 from ..arrays import Days, Floats, Ints, offsets
 from ..dates.day_counts import year_fraction
-from ..dates.days import NO_DATE, Tenor, add_months, years
+from ..dates.days import Tenor, years
 from ..dates.indices import Index
-from ..dates.schedules import Spans, make_periods
 from ..errors import QuoteError
 from ..products.options.rates import IndexRates, index_rates
 from ..products.trades import Past
@@ -72,10 +71,7 @@ def quoted_caps(
     quote_at = np.full((len(months), len(strikes)), -1)
     for position, (term, strike) in enumerate(sorted(points)):
         quote_at[months.searchsorted(term), strikes.searchsorted(strike)] = position
-    start = np.repeat(index.spot(np.array([as_of])), len(months))
-    on_month_ends, absent = index.calendar.is_month_end(start) & index.end_of_month, np.full(len(start), NO_DATE)
-    spans = Spans(start, add_months(start, months, on_month_ends), on_month_ends, absent, absent)
-    periods = make_periods(spans, period, index.calendar, index.roll, index.stub)
+    periods = index.standard_periods(np.repeat(index.spot(np.array([as_of])), len(months)), months, period)
     if not index.is_overnight:
         periods = periods[np.diff(periods.trade, prepend=-1) == 0]
     rates = index_rates(index, Past(as_of, {}), periods.start, periods.end)[0]

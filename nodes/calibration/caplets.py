@@ -18,17 +18,17 @@ from ..curves.curve import Curve
 from ..dates.days import Tenor
 from ..errors import QuoteError
 from ..jit import kernel
-from ..market import Market, Need, Part
+from ..market import Market, Need, Part, ReadWhole
 from ..volatility.arbitrage import arbitrage
 from ..volatility.caplets import CapletVols
 from ..volatility.formulas import bracketed_step, time_value
-from ..volatility.smiles import BY_STRIKE, Nodes, lognormal_fault
+from ..volatility.smiles import BY_STRIKE, Nodes, lognormal_fault, vol_bump
 from .cap_quotes import QuotedCaps
-from .upstream import curve_reads, with_upstream
+from .upstream import OnCurves, curve_reads
 
 
 @dataclass(frozen=True)
-class FlatCaplets:
+class FlatCaplets(ReadWhole):
     """One vol for every caplet."""
 
     kind: ClassVar[str] = "volatility"
@@ -40,14 +40,11 @@ class FlatCaplets:
 
     @property
     def bumps(self) -> Mapping[str, float]:
-        return dict.fromkeys(self.quotes, 1e-4 if self.shift is None else 0.01)
+        return dict.fromkeys(self.quotes, vol_bump(self.shift is not None))
 
     @property
     def identity(self) -> object:
         return self.shift
-
-    def reads(self, need: Need) -> Bools:
-        return np.ones((len(need.trade), 1), dtype=np.bool_)
 
     def build(self, values: Floats, upstream: Market) -> xr.Dataset:
         return xr.Dataset({"vol": ("state", np.maximum(values[0], 0.0))})
@@ -58,7 +55,7 @@ class FlatCaplets:
 
 
 @dataclass(frozen=True)
-class StrippedCaplets:
+class StrippedCaplets(OnCurves):
     kind: ClassVar[str] = "volatility"
 
     name: str
@@ -71,16 +68,8 @@ class StrippedCaplets:
     curves: tuple[Part, ...]
 
     @property
-    def upstream(self) -> tuple[str, ...]:
-        return tuple(curve.name for curve in self.curves)
-
-    @cached_property
-    def quotes(self) -> tuple[str, ...]:
-        return with_upstream(self.own, self.curves)
-
-    @property
     def bumps(self) -> Mapping[str, float]:
-        return dict.fromkeys(self.own, 1e-4 if self.caps.shift is None else 0.01)
+        return dict.fromkeys(self.own, vol_bump(self.caps.shift is not None))
 
     @property
     def identity(self) -> object:
@@ -212,15 +201,8 @@ def _strip(
                                 known = _between(strikes[state, node[i]], vols[state, node[i]], strike)
                             earlier += weights[i] * time_value(lognormal, rates[i], strike, known * root_time[i])[0]
                             new = i + 1
-                    vol, fitted = _solve(
-                        lognormal,
-                        strike,
-                        target - earlier,
-                        quote,
-                        rates[new:last],
-                        weights[new:last],
-                        root_time[new:last],
-                    )
+                    added = rates[new:last], weights[new:last], root_time[new:last]
+                    vol, fitted = _solve(lognormal, strike, target - earlier, quote, *added)
                     if state == 0:
                         prices[0, cap, column], prices[1, cap, column] = target, earlier + fitted
                         prices[2, cap, column] = intrinsic

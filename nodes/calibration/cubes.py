@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from ..arrays import Bools, Floats, Ints, bracket
+from ..arrays import Bools, Floats, Ints, interpolated
 from ..dates.days import add_months, years
 from ..dates.indices import Index
 from ..errors import QuoteError
@@ -17,9 +17,9 @@ from ..products.options.rates import SwapRates, swap_rates
 from ..products.trades import Past
 from ..volatility.arbitrage import arbitrage
 from ..volatility.sabr import fit_sabr, sabr_vol
-from ..volatility.smiles import BY_OFFSET, SABR, Nodes
+from ..volatility.smiles import BY_OFFSET, SABR, Nodes, vol_bump
 from ..volatility.swaptions import Grid, Skews, SmileQuotes, SwaptionMatrix, SwaptionVols
-from .upstream import curve_reads, with_upstream
+from .upstream import OnCurves, curve_reads
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Point:
 
 
 @dataclass(frozen=True)
-class SwaptionCube:
+class SwaptionCube(OnCurves):
     """The market part. Its cube lists only the numbers of state 0 and those that another state moves.
 
     They are the entries of a table of [row, state], whose rows are the vol quotes and then rho and nu for each point.
@@ -70,16 +70,8 @@ class SwaptionCube:
         return self.matrix.name
 
     @property
-    def upstream(self) -> tuple[str, ...]:
-        return tuple(curve.name for curve in self.curves)
-
-    @cached_property
-    def quotes(self) -> tuple[str, ...]:
-        return with_upstream(self.own, self.curves)
-
-    @property
     def bumps(self) -> Mapping[str, float]:
-        return dict.fromkeys(self.own, 0.01 if self._lognormal else 1e-4)
+        return dict.fromkeys(self.own, vol_bump(self._lognormal))
 
     @property
     def identity(self) -> object:
@@ -141,8 +133,7 @@ class SwaptionCube:
             middle = np.searchsorted(point.offsets, 0.0)
             spreads = table[place[point.quotes]] - point.level(table[place[point.level_quotes]])
             spreads = np.insert(spreads, middle, 0.0, axis=0)
-            lower, upper, weight = bracket(np.insert(point.offsets, middle, 0.0), knots)
-            smiles[node] = (spreads[lower] + weight[:, None] * (spreads[upper] - spreads[lower])).T
+            smiles[node] = interpolated(np.insert(point.offsets, middle, 0.0), spreads, knots).T
         node_of = np.full(len(self.points) + 1, len(usable))
         node_of[usable] = np.arange(len(usable))
         sabr = self.sabr or Sabr(0.0, 0.0)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Days
-from ..dates.days import EARLIEST, LATEST, NO_DATE, Tenor, to_day
+from ..dates.days import EARLIEST, LATEST, Tenor, to_day
 from ..dates.indices import Index
 from ..dates.schedules import Spans
 from ..products.flows import Flows
@@ -37,7 +37,7 @@ def spot_after(index: Index, lag: str, as_of: int) -> Days:
 
 def quoted_spans(index: Index, start: Days, term: str) -> Spans:
     end, on_month_ends = index.swap_end(start, parse_term(term, start), index.end_of_month)
-    return Spans(start, end, on_month_ends, np.array([NO_DATE]), np.array([NO_DATE]))
+    return Spans.plain(start, end, on_month_ends)
 
 
 def require_flows(legs: Iterable[Leg]) -> tuple[Flows, ...]:

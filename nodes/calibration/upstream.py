@@ -1,11 +1,27 @@
-"""What a surface that is built on curves declares of their quotes."""
+"""What a part that is built on curves declares of their quotes."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Bools, Days
 from ..market import Need, Part
+
+
+class OnCurves:
+    """For a part that has quotes of its `own`, and is built on some curves."""
+
+    own: tuple[str, ...]
+    curves: tuple[Part, ...]
+
+    @property
+    def upstream(self) -> tuple[str, ...]:
+        return tuple(curve.name for curve in self.curves)
+
+    @cached_property
+    def quotes(self) -> tuple[str, ...]:
+        return with_upstream(self.own, self.curves)
 
 
 def with_upstream(own: Sequence[str], curves: Sequence[Part]) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Days, Floats, Ints
+from ..arrays import Bools, Days, Floats, Ints
 from ..jit import kernel
 
 LINEAR_SPREAD = "linear-spread"
@@ -66,6 +66,13 @@ class Curve:
     @cached_property
     def _curvature(self) -> Floats:
         return _second_derivatives(np.diff(self.pillars).astype(np.float64), self.log_discount)
+
+
+def curve_moves(curve: Curve) -> Bools:
+    """Whether a curve differs from that of the scenario before. Bits are compared, as unread pillars are NaN."""
+    bits = np.ascontiguousarray(curve.log_discount).view(np.int64)
+    own = np.append(True, (bits[:, 1:] != bits[:, :-1]).any(axis=0))
+    return own if curve.base is None else own | curve_moves(curve.base)
 
 
 def neighbours(pillars: Days, days: Days) -> tuple[Ints, Ints]:

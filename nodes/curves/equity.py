@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from ..arrays import Bools, Days, Floats, Ints, bracket
+from ..arrays import Bools, Days, Floats, Ints, interpolated
 from ..dates.days import years
-from ..market import Market, Need
+from ..market import Market, ReadWhole, opened
 from .curve import Curve
 
 
@@ -46,15 +46,13 @@ class EquityCurve:
                 left[days >= day] -= amount * curve.discount(np.array([day]))
         if len(self.yields):
             times, time = years(self.as_of, cash.yield_days), np.maximum(years(self.as_of, days), 0.0)
-            lower, upper, weight = bracket(times, time)
-            paid = times[:, None] * self.yields
-            between = paid[lower] + weight[:, None] * (paid[upper] - paid[lower])
-            left *= np.exp(-between * (time / np.clip(time, times[0], times[-1]))[:, None])
+            paid = interpolated(times, times[:, None] * self.yields, time)
+            left *= np.exp(-paid * (time / np.clip(time, times[0], times[-1]))[:, None])
         return np.asarray(np.where(left > 0, left, np.nan) / curve.discount(days))
 
 
 @dataclass(frozen=True)
-class QuotedEquity:
+class QuotedEquity(ReadWhole):
     """The market part. Its quotes are the spot, and then the yields."""
 
     kind: ClassVar[str] = "curve"
@@ -74,12 +72,9 @@ class QuotedEquity:
     def identity(self) -> object:
         return self.as_of, self.dividends
 
-    def reads(self, need: Need) -> Bools:
-        return np.ones((len(need.trade), len(self.quotes)), dtype=np.bool_)
-
     def build(self, values: Floats, upstream: Market) -> xr.Dataset:
         return xr.Dataset({"value": (("quote", "state"), values)})
 
     def open(self, cube: xr.Dataset, states: Ints, read: Bools) -> EquityCurve:
-        values = np.where(read[:, None], cube["value"].to_numpy().take(states, axis=1), np.nan)
+        values = opened(cube["value"], states, read)
         return EquityCurve(self.as_of, values[0], values[1:], self.dividends)

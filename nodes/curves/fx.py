@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Bools, Days, Floats, Ints
-from ..market import Market, Need, part_name
+from ..market import Built, Market, Need, Part, ReadWhole, part_name
 from .curve import Curve
 
 SPOT_DAYS = 21
@@ -51,7 +51,7 @@ class Exchange:
 
 
 @dataclass(frozen=True)
-class QuotedSpot:
+class QuotedSpot(ReadWhole):
     """The market part of a spot: the product of its quotes, each to the power of 1 or -1."""
 
     kind: ClassVar[str] = "curve"
@@ -78,15 +78,45 @@ class QuotedSpot:
     def identity(self) -> object:
         return self.date
 
-    def reads(self, need: Need) -> Bools:
-        return np.ones((len(need.trade), len(self.route)), dtype=np.bool_)
-
-    def behind(self, days: Days) -> Bools:
-        return np.ones(len(self.route), dtype=np.bool_)
-
     def build(self, values: Floats, upstream: Market) -> xr.Dataset:
         powers = np.array(list(self.route.values()))[:, None]
         return xr.Dataset({"rate": ("state", np.where(powers > 0, values, 1 / values).prod(axis=0))})
 
     def open(self, cube: xr.Dataset, states: Ints, read: Bools) -> Spot:
         return Spot(self.date, cube["rate"].to_numpy()[states] * (1.0 if read.all() else np.nan))
+
+
+@dataclass(frozen=True)
+class HomeCurve:
+    """A currency's discount curve under the currency's name: a quanto pays on another, but its rate is set on this."""
+
+    kind: ClassVar[str] = "volatility"
+    bumps: ClassVar[Mapping[str, float]] = {}
+
+    currency: str
+    curve: Part
+
+    @property
+    def name(self) -> str:
+        return part_name(Curve, self.currency)
+
+    @property
+    def upstream(self) -> tuple[str, ...]:
+        return self.curve.upstream
+
+    @property
+    def quotes(self) -> tuple[str, ...]:
+        return self.curve.quotes
+
+    @property
+    def identity(self) -> object:
+        return self.curve.identity
+
+    def reads(self, need: Need) -> Bools:
+        return self.curve.reads(need)
+
+    def build(self, values: Floats, upstream: Market) -> xr.Dataset:
+        return self.curve.build(values, upstream).drop_dims("instrument", errors="ignore")
+
+    def open(self, cube: xr.Dataset, states: Ints, read: Bools) -> Built:
+        return self.curve.open(cube, states, read)

@@ -11,12 +11,14 @@ import xarray as xr
 from ..arrays import Bools, Days, Floats, Ints
 from ..dates.days import Tenor, add_months, month_of, month_start, to_date
 from ..errors import QuoteError
-from ..market import Market, Need, part_name
+from ..market import Market, Need, opened, part_name
 from .curve import neighbours
 from .fixings import Fixings
 
 PUBLICATION_DAYS = 45
 """From the first day of a month to the publication of its level."""
+LONGEST_LAG_DAYS = 400
+"""No reference level reads a month that began further back than this."""
 
 
 @dataclass(frozen=True)
@@ -131,8 +133,7 @@ class ZeroCouponSwaps:
         return xr.Dataset({"log_trend": (("pillar", "state"), curve.log_trend), **variables})
 
     def open(self, cube: xr.Dataset, states: Ints, read: Bools) -> InflationCurve:
-        usable = np.append(True, np.logical_and.accumulate(read))[:, None]
-        log_trend = np.where(usable, cube["log_trend"].to_numpy().take(states, axis=1), np.nan)
+        log_trend = opened(cube["log_trend"], states, np.append(True, np.logical_and.accumulate(read)))
         return InflationCurve(self.pillars, log_trend, self.seasonality, self.published)
 
 

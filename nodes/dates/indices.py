@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
 
-from ..arrays import Bools, Days
+from ..arrays import Bools, Days, Ints
 from ..errors import suggest
 from .calendars import ROLLS, Calendar, find_calendar
 from .day_counts import DAY_COUNTS
-from .days import Tenor
-from .schedules import STUBS
+from .days import Tenor, add_months
+from .schedules import STUBS, Periods, Spans, make_periods
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,12 @@ class Index:
         on_month_ends = self.calendar.is_month_end(start) & end_of_month & (not term.days)
         # A term of a few days counts business days, as a deposit's does.
         return self.maturity(start, term) if term < Tenor(days=7) else term.after(start, on_month_ends), on_month_ends
+
+    def standard_periods(self, start: Days, months: Ints, frequency: int) -> Periods:
+        """Of a leg of the index's standard swaps, or of its quoted caps, that run for so many months."""
+        on_month_ends = self.calendar.is_month_end(start) & self.end_of_month
+        spans = Spans.plain(start, add_months(start, months, on_month_ends), on_month_ends)
+        return make_periods(spans, frequency, self.calendar, self.roll, self.stub)
 
 
 def _overnight(currency: str, calendar: str, payment_lag: int) -> dict[str, object]:

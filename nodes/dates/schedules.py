@@ -23,6 +23,12 @@ class Spans:
     last_regular: Days
     """Where a back stub starts, or NO_DATE."""
 
+    @classmethod
+    def plain(cls, start: Days, end: Days, end_of_month: Bools | bool = False) -> "Spans":
+        """Without stated stubs."""
+        absent = np.full(len(start), NO_DATE)
+        return cls(start, end, np.full(len(start), end_of_month), absent, absent)
+
 
 @dataclass(frozen=True)
 class Periods:
@@ -68,12 +74,8 @@ def make_periods(spans: Spans, months: int, calendar: Calendar, roll: str, stub:
     trade, position = ragged(inner + 4)
     dates = rolled(inner[trade] + 2 - position if backward else position - 1, trade)
     first = np.cumsum(inner + 4) - inner - 4
-    dates[first], dates[first + 1], dates[first + inner + 2], dates[first + inner + 3] = (
-        spans.start,
-        low,
-        high,
-        spans.end,
-    )
+    dates[first], dates[first + 1] = spans.start, low
+    dates[first + inner + 2], dates[first + inner + 3] = high, spans.end
     dates = calendar.adjust(dates, roll)
     kept = np.flatnonzero((dates[1:] > dates[:-1]) & (trade[1:] == trade[:-1]))
     return Periods(trade[kept], dates[kept], dates[kept + 1])

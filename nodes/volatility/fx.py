@@ -1,4 +1,4 @@
-"""At-the-money FX volatilities, and what else a quanto needs of the market."""
+"""At-the-money volatilities of an FX rate or an equity."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,11 +8,11 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from ..arrays import Bools, Days, Floats, Ints, bracket
-from ..curves.curve import Curve
+from ..arrays import Bools, Days, Floats, Ints, interpolated, spanned
 from ..dates.days import Tenor
 from ..errors import QuoteError
-from ..market import Built, Market, Need, Part, part_name
+from ..market import Market, Need, opened, part_name
+from .smiles import vol_bump
 
 
 def pair_name(first: str, second: str) -> str:
@@ -31,10 +31,8 @@ class FxVols:
 
     def vol(self, days: Days) -> Floats:
         """[day, scenario], for days counted from `as_of`. Variance is linear in time, and the vol is flat outside."""
-        lower, upper, weight = bracket(self.days, days.astype(np.float64))
-        variance = self.days[:, None] * self.vols**2
-        mixed = variance[lower] + weight[:, None] * (variance[upper] - variance[lower])
-        return np.asarray(np.sqrt(mixed / np.clip(days, self.days[0], self.days[-1])[:, None]))
+        variance = interpolated(self.days, self.days[:, None] * self.vols**2, days)
+        return np.asarray(np.sqrt(variance / np.clip(days, self.days[0], self.days[-1])[:, None]))
 
 
 @dataclass(frozen=True)
@@ -49,22 +47,20 @@ class FxTermStructure:
 
     @property
     def bumps(self) -> Mapping[str, float]:
-        return dict.fromkeys(self.quotes, 0.01)
+        return dict.fromkeys(self.quotes, vol_bump(lognormal=True))
 
     @property
     def identity(self) -> object:
         return self.as_of, self.days
 
     def reads(self, need: Need) -> Bools:
-        first, last = (bracket(self.days, (days - self.as_of).astype(np.float64)) for days in (need.first, need.last))
-        pillar = np.arange(len(self.days))
-        return np.asarray((first[0][:, None] <= pillar) & (pillar <= last[1][:, None]))
+        return spanned(self.days, need.first - self.as_of, need.last - self.as_of)
 
     def build(self, values: Floats, upstream: Market) -> xr.Dataset:
         return xr.Dataset({"vol": (("pillar", "state"), np.maximum(values, 0.0))})
 
     def open(self, cube: xr.Dataset, states: Ints, read: Bools) -> FxVols:
-        return FxVols(self.days, np.where(read[:, None], cube["vol"].to_numpy().take(states, axis=1), np.nan))
+        return FxVols(self.days, opened(cube["vol"], states, read))
 
 
 def fx_term_structure(pair: str, as_of: int, quotes: Iterable[str]) -> FxTermStructure:
@@ -79,39 +75,3 @@ def fx_term_structure(pair: str, as_of: int, quotes: Iterable[str]) -> FxTermStr
             raise QuoteError(f"{other} and {name} have the same expiry", (other, name))
     names = tuple(points[days] for days in sorted(points))
     return FxTermStructure(part_name(FxVols, pair), names, as_of, np.array(sorted(points), dtype=np.float64))
-
-
-@dataclass(frozen=True)
-class HomeCurve:
-    """A currency's discount curve under the currency's name: a quanto pays on another, but its rate is set on this."""
-
-    kind: ClassVar[str] = "volatility"
-    bumps: ClassVar[Mapping[str, float]] = {}
-
-    currency: str
-    curve: Part
-
-    @property
-    def name(self) -> str:
-        return part_name(Curve, self.currency)
-
-    @property
-    def upstream(self) -> tuple[str, ...]:
-        return self.curve.upstream
-
-    @property
-    def quotes(self) -> tuple[str, ...]:
-        return self.curve.quotes
-
-    @property
-    def identity(self) -> object:
-        return self.curve.identity
-
-    def reads(self, need: Need) -> Bools:
-        return self.curve.reads(need)
-
-    def build(self, values: Floats, upstream: Market) -> xr.Dataset:
-        return self.curve.build(values, upstream).drop_dims("instrument", errors="ignore")
-
-    def open(self, cube: xr.Dataset, states: Ints, read: Bools) -> Built:
-        return self.curve.open(cube, states, read)

@@ -11,7 +11,7 @@ import xarray as xr
 from ..arrays import Bools, Floats, Ints
 from ..curves.inflation import ZeroCouponSwaps
 from ..errors import QuoteError
-from ..market import Market, Need, part_name
+from ..market import Market, ReadWhole, opened, part_name
 
 _CAP = re.compile(r"(ZC|YY)_INFLATIONCAPFLOOR/PRICE/[^/]+/(\d{1,2})Y/([CF])/([-+]?\d*\.?\d+)")
 
@@ -44,7 +44,7 @@ class InflationCaps:
 
 
 @dataclass(frozen=True)
-class QuotedInflationCaps:
+class QuotedInflationCaps(ReadWhole):
     kind: ClassVar[str] = "volatility"
     upstream: ClassVar[tuple[str, ...]] = ()
 
@@ -64,14 +64,11 @@ class QuotedInflationCaps:
     def identity(self) -> object:
         return self.terms
 
-    def reads(self, need: Need) -> Bools:
-        return np.ones((len(need.trade), len(self.quotes)), dtype=np.bool_)
-
     def build(self, values: Floats, upstream: Market) -> xr.Dataset:
         return xr.Dataset({"price": (("cap", "state"), values * self.terms.unit[:, None])})
 
     def open(self, cube: xr.Dataset, states: Ints, read: Bools) -> InflationCaps:
-        return InflationCaps(self.terms, np.where(read[:, None], cube["price"].to_numpy().take(states, axis=1), np.nan))
+        return InflationCaps(self.terms, opened(cube["price"], states, read))
 
 
 def nearest_the_money(swaps: ZeroCouponSwaps, rates: Floats, prices: Mapping[str, float]) -> QuotedInflationCaps:

@@ -83,11 +83,15 @@ class Smile:
             return black(sign, forward + self.shift[:, None], strike + self.shift[:, None], deviation)
         return bachelier(sign, forward, strike, deviation)
 
+    def normal_deviation(self, forward: Floats, strike: Floats, root_time: Floats) -> Floats:
+        """The rate's standard deviation at expiry; only a first guess if the vols are lognormal."""
+        deviation = self.vol(forward, strike) * root_time
+        return deviation * (0.5 * (forward + strike) + self.shift[:, None]) if self.lognormal else deviation
+
     def spread_out(self, values: Floats) -> Floats:
         """As a plain array of [row, scenario], for a kernel."""
-        return (
-            values if values.shape == self.level.shape and values.flags.carray else values + np.zeros_like(self.level)
-        )
+        is_plain = values.shape == self.level.shape and values.flags.carray
+        return values if is_plain else values + np.zeros_like(self.level)
 
 
 @kernel
@@ -159,6 +163,11 @@ def _vols(smile: Packed, forward: Floats, strike: Floats) -> Floats:
             else:
                 vols[row, s] = vols[row, s - 1]
     return vols
+
+
+def vol_bump(lognormal: bool) -> float:
+    """That of the vega ladder: a point of lognormal vol, or a basis point of normal vol."""
+    return 0.01 if lognormal else 1e-4
 
 
 def lognormal_fault(shift: float, **rates: float) -> str | None:

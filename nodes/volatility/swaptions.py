@@ -8,13 +8,13 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 import xarray as xr
 
-from ..arrays import Bools, Days, Floats, Ints, bracket
+from ..arrays import Bools, Days, Floats, Ints, bracket, spanned
 from ..dates.days import Tenor, to_datetimes, years
 from ..dates.indices import Index
 from ..errors import QuoteError
 from ..market import Market, Need, part_name
 from .formulas import implied_bachelier, implied_black
-from .smiles import Nodes, Smile, lognormal_fault
+from .smiles import Nodes, Smile, lognormal_fault, vol_bump
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Grid:
 
     def corners(self, expiry: Days, months: Ints) -> list[tuple[Ints, Ints, Floats]]:
         """The row, column and weight of the four points around each swaption."""
-        early, late, by_expiry = bracket(self.expiries.astype(np.float64), expiry.astype(np.float64))
-        short, long, by_length = bracket(self.months.astype(np.float64), months.astype(np.float64))
+        early, late, by_expiry = bracket(self.expiries, expiry)
+        short, long, by_length = bracket(self.months, months)
         return [
             (row, column, row_weight * column_weight)
             for row, row_weight in ((early, 1 - by_expiry), (late, by_expiry))
@@ -38,13 +38,7 @@ class Grid:
     def covered(self, need: Need) -> Bools:
         """The points that each row of a need reads: [row, expiry, swap length]."""
         assert need.months is not None
-
-        def between(axis: Ints, first: Ints, last: Ints) -> Bools:
-            lower, upper = (bracket(axis.astype(np.float64), each.astype(np.float64)) for each in (first, last))
-            point = np.arange(len(axis))
-            return np.asarray((lower[0][:, None] <= point) & (point <= upper[1][:, None]))
-
-        rows, columns = between(self.expiries, need.first, need.last), between(self.months, need.months, need.months)
+        rows, columns = spanned(self.expiries, need.first, need.last), spanned(self.months, need.months, need.months)
         return rows[:, :, None] & columns[:, None, :]
 
 
@@ -104,11 +98,7 @@ class SwaptionVols:
         return implied_black(sign, forward + shift, strike + shift, price) / self._root_time(expiry)
 
     def normal_deviation(self, forward: Floats, strike: Floats, expiry: Days, months: Ints) -> Floats:
-        """The swap rate's standard deviation at expiry; only a first guess if the surface is lognormal."""
-        deviation = self.smile(expiry, months).vol(forward, strike) * self._root_time(expiry)
-        if (shift := self.shift(months)) is None:
-            return deviation
-        return deviation * (0.5 * (forward + strike) + shift)
+        return self.smile(expiry, months).normal_deviation(forward, strike, self._root_time(expiry))
 
     def fault(self, forward: float, strike: float, expiry: int, months: int) -> str:
         """Why a swaption has no price."""
@@ -138,7 +128,7 @@ class SwaptionMatrix:
 
     @property
     def bumps(self) -> Mapping[str, float]:
-        return dict.fromkeys(self.quotes, 1e-4 if self.grid.shifts is None else 0.01)
+        return dict.fromkeys(self.quotes, vol_bump(self.grid.shifts is not None))
 
     @property
     def identity(self) -> object:

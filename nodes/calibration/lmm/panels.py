@@ -7,14 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Bools, Days, Floats, Ints, offsets
-from ...curves.curve import Curve
+from ...curves.curve import Curve, curve_moves
 from ...dates.days import to_date, years
 from ...market import Market, part_name
 from ...models.lmm.dynamics import Timeline
 from ...models.lmm.parameters import Structure
 from ...models.lmm.rates import ModelRates
 from ...products.callables.baskets import Basket
-from ...products.options.rates import curve_moves
 from ...volatility.caplets import CapletVols
 from ...volatility.formulas import implied_bachelier
 from ...volatility.smiles import Smile, lognormal_fault

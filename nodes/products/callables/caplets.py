@@ -10,11 +10,10 @@ from ...arrays import Ints
 from ...dates.days import NO_DATE
 from ..contracts import LegStyle
 from ..leg_tables import LegTable, StepTable
-from ..linear.swaps import SWAP_TERMS, swap_faults, swap_spans
+from ..linear.swaps import POSITION, SWAP_TERMS, swap_faults, swap_spans
 from ..options.coupons import Coupons, Observations
 from ..options.makers import caplet_months
 from ..options.rates import RateBook
-from ..options.swaptions import POSITION
 from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
 from .deals import Deals, Rights
 from .flat import callable_product

@@ -11,8 +11,8 @@ from ...arrays import Days, Ints, ragged
 from ...dates.days import EARLIEST, NO_DATE
 from ..contracts import LegStyle
 from ..leg_tables import LegTable
-from ..linear.swaps import SWAP_CONVENTIONS, SWAP_TERMS, swap_faults, swap_periods, swap_spans
-from ..options.swaptions import BERMUDAN, POSITION, SWAPTION, Exercises, bermudan_exercises, european_exercises, stamp
+from ..linear.swaps import POSITION, SWAP_CONVENTIONS, SWAP_TERMS, swap_faults, swap_periods, swap_spans
+from ..options.swaptions import BERMUDAN, SWAPTION, Exercises, bermudan_exercises, european_exercises, stamp
 from ..trades import Fault, Needs, Past, Product, Resolved, Term, Trades
 from .deals import Deals, Rights
 from .form import Callables

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Bools, Days, Floats, Ints, ragged
 from ...curves.curve import Curve
 from ...curves.fixings import Fixings
-from ...curves.inflation import PUBLICATION_DAYS, InflationCurve, PriceIndex, by_month, missing_level
+from ...curves.inflation import LONGEST_LAG_DAYS, PUBLICATION_DAYS, InflationCurve, PriceIndex, by_month, missing_level
 from ...dates.day_counts import year_fraction
 from ...dates.days import add_months, month_of, month_start
 from ...dates.indices import Index
@@ -19,8 +19,6 @@ from ..linear.swaps import FRA_TERMS, POSITION, span_faults
 from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
 from .ratios import Levels, Payoffs, Ratios
 from .universe import Parameters, Universe
-
-_LONGEST_LAG_DAYS = 400
 
 
 def inflation_periods(start: Days, end: Days, year_on_year: Bools) -> Periods:
@@ -75,7 +73,7 @@ def _needs(sign: int, year_on_year: bool, trades: Trades, cutoff: int) -> Needs:
         Need(part_name(InflationCurve, name), live, first, last),
         *universe.needs(cast(Parameters, trades.model), cutoff, modelled),
     )
-    return Needs(needs, {name: int(first.min(initial=cutoff)) - _LONGEST_LAG_DAYS})
+    return Needs(needs, {name: int(first.min(initial=cutoff)) - LONGEST_LAG_DAYS})
 
 
 def _missing(name: str, trade: Ints, levels: Levels, published: Fixings) -> Notes:

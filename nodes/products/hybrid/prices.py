@@ -54,8 +54,7 @@ def _periods(trades: Trades) -> Periods:
     pieces = []
     for months in np.unique(trades["coupon_period"]).tolist():
         rows = every[trades["coupon_period"] == months]
-        absent = np.full(len(rows), NO_DATE)
-        spans = Spans(trades["start"][rows], trades["end"][rows], absent == 0, absent, absent)
+        spans = Spans.plain(trades["start"][rows], trades["end"][rows])
         own = make_periods(spans, months, index.calendar, index.roll, "short front")
         pieces.append((rows[own.trade], own.start, own.end))
     periods = Periods(*map(np.concatenate, zip(*pieces, strict=True)))

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Ints
 from ...curves.curve import Curve
 from ...curves.equity import Equity
-from ...curves.inflation import InflationCurve, PriceIndex
+from ...curves.inflation import LONGEST_LAG_DAYS, InflationCurve, PriceIndex
 from ...dates.days import LATEST, add_months
 from ...dates.indices import Index
 from ...market import Need, part_name
@@ -97,5 +97,5 @@ class Universe:
                 yield Need(equity_vols(asset.name), *whole)
             else:
                 yield Need(part_name(InflationCaps, asset.name), *whole)
-                yield Need(part_name(InflationCurve, asset.name), trade, whole[1] - 400, whole[2])
+                yield Need(part_name(InflationCurve, asset.name), trade, whole[1] - LONGEST_LAG_DAYS, whole[2])
                 yield Need(part_name(Curve, self.economy(asset.currency).discount), *whole)

@@ -7,10 +7,10 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 
 from ...arrays import Bools, Days, Floats, Ints, distinct_days
-from ...curves.curve import Curve
-from ...dates.days import NO_DATE, Tenor, add_months, to_date, years
+from ...curves.curve import Curve, curve_moves
+from ...dates.days import Tenor, to_date, years
 from ...dates.indices import Index
-from ...dates.schedules import Periods, Spans, make_periods
+from ...dates.schedules import Periods
 from ...market import Market, part_name
 from ...volatility.caplets import variance_time
 from ..flows import Flows
@@ -57,13 +57,6 @@ class _Tabulated:
 
     def discount(self, days: Days) -> Floats:
         return self.table.take(np.searchsorted(self.days, days), axis=0)
-
-
-def curve_moves(curve: Curve) -> Bools:
-    """Whether a curve differs from that of the scenario before. Bits are compared, as unread pillars are NaN."""
-    bits = np.ascontiguousarray(curve.log_discount).view(np.int64)
-    own = np.append(True, (bits[:, 1:] != bits[:, :-1]).any(axis=0))
-    return own if curve.base is None else own | curve_moves(curve.base)
 
 
 @dataclass(frozen=True)
@@ -117,12 +110,9 @@ def cms_name(index: Index, months: int) -> str:
 
 def swap_rates(index: Index, discount: str, past: Past, fixing: Days, months: Ints) -> SwapRates:
     start = index.spot(fixing)
-    on_month_ends = index.calendar.is_month_end(start) & index.end_of_month
-    absent = np.full(len(start), NO_DATE)
-    spans = Spans(start, add_months(start, months, on_month_ends), on_month_ends, absent, absent)
 
     def schedule(period: int) -> tuple[Periods, Days, Floats]:
-        periods = make_periods(spans, period, index.calendar, index.roll, index.stub)
+        periods = index.standard_periods(start, months, period)
         return periods, index.calendar.advance(periods.end, index.payment_lag), np.ones(len(periods.end))
 
     periods, pay, ones = schedule(index.fixed_frequency)
@@ -137,9 +127,8 @@ def swap_rates(index: Index, discount: str, past: Past, fixing: Days, months: In
 
 def index_rates(index: Index, past: Past, start: Days, end: Days) -> tuple[IndexRates, Mapping[int, str]]:
     """With the rows whose fixings are missing. A term rate reads only `start`, its value date."""
-    rates = (overnight_rates if index.is_overnight else term_rates)(
-        Periods(np.arange(len(start)), start, end), index, past
-    )
+    periods = Periods(np.arange(len(start)), start, end)
+    rates = overnight_rates(periods, index, past) if index.is_overnight else term_rates(periods, index, past)
     first = np.minimum(start, rates.fixing) if index.is_overnight else rates.fixing
     time = variance_time(past.as_of, first, rates.fixing)
     arrays = rates.known, rates.weight, rates.start, rates.end

@@ -8,11 +8,10 @@ from operator import attrgetter
 import numpy as np
 
 from ...arrays import ragged
-from ..linear.swaps import SWAP_TERMS
+from ..linear.swaps import POSITION, SWAP_TERMS
 from ..trades import Fault, Product, Term, Trades
 from .coupons import NO_RATE, Coupons, Formulas, Observations
 from .makers import Maker, coupon_product
-from .swaptions import POSITION
 
 _SIDE, _RATE = (next(term for term in SWAP_TERMS if term.name == name) for name in ("side", "rate"))
 _HELD = (POSITION, replace(_SIDE, default=0))

@@ -14,10 +14,9 @@ from ...market import Market, Need, part_name
 from ...volatility.swaptions import SwaptionVols
 from ..flows import Flows
 from ..legs import Leg
-from ..linear.swaps import SWAP_CONVENTIONS, SWAP_TERMS, swap_faults, swap_legs, swap_needs, swap_periods
+from ..linear.swaps import POSITION, SWAP_CONVENTIONS, SWAP_TERMS, swap_faults, swap_legs, swap_needs, swap_periods
 from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
 
-POSITION = Term("position", "choice", default=1, choices={"long": 1, "short": -1})
 SETTLEMENT = Term("settled", "choice", default=0, choices={"physical": 0, "cash price": 2, "par yield": 1})
 
 
