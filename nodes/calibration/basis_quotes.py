@@ -27,10 +27,8 @@ def basis_swap(quote: str, fields: Fields, recipe: Recipe, around: Surroundings)
     short, prefix = (spread, "") if spread.tenor <= flat.tenor else (flat, "other_")
     if basis == "compounded" and not short.is_overnight:
         months = max(spread.tenor, flat.tenor).months
-        index, options = (
-            replace(index, float_frequency=months),
-            {"other_frequency": months, f"{prefix}compounding": "flat"},
-        )
+        index = replace(index, float_frequency=months)
+        options = {"other_frequency": months, f"{prefix}compounding": "flat"}
     elif basis == "averaged":
         prefix = "other_" if flat.name == "USD-FedFunds" else prefix
         options = {f"{prefix}averaging": True}

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import xarray as xr
 
-from ..arrays import Bools, Floats, Ints
-from ..dates.days import to_datetimes, years
+from ..arrays import Bools, Days, Floats, Ints, Texts
+from ..dates.days import iso_dates, years
 from ..jit import kernel
 from ..market import Market
 from ..models.gaussian import decay_integral
@@ -20,6 +20,12 @@ from ..volatility.swaptions import SwaptionVols
 def out_of_the_money(swap: Underlying) -> Floats:
     """The side whose price is all time value, and so loses no digits to intrinsic value."""
     return np.where(swap.forward <= swap.strike, 1.0, -1.0)
+
+
+def option_labels(expiry: Days, months: Ints, caplets: bool = False) -> Texts:
+    """Their names in `calibration.csv`."""
+    label = "caplet {}" if caplets else "swaption {} into {}M"
+    return np.array(list(map(label.format, iso_dates(expiry), months.tolist())), dtype=object)
 
 
 def implied_variances(options: Swaptions, terms: Terms, market: Market, wanted: Bools) -> Floats:
@@ -61,12 +67,8 @@ def fit_report(
         vols.implied(side, swap.forward, swap.strike, exercises.date, exercises.months, value / swap.annuity)
         for value in (market_time_value, model_time_value)
     )
-    expiries = np.datetime_as_string(to_datetimes(exercises.date)).tolist()
-    names = [
-        f"swaption {date} into {months}M" for date, months in zip(expiries, exercises.months.tolist(), strict=True)
-    ]
     columns = {
-        "label": np.array(names, dtype=object),
+        "label": option_labels(exercises.date, exercises.months),
         "trade": exercises.trade,
         "market": (intrinsic + market_time_value)[:, 0],
         "model_value": (intrinsic + model_time_value)[:, 0],

@@ -107,11 +107,8 @@ def collateral_curves(recipe: Recipe, around: Surroundings, currencies: set[str]
 def forward_points(quote: str, fields: Fields, recipe: Recipe, around: Surroundings) -> Instrument:
     """From spot, but `ON` is from today to tomorrow, and `TN` from then to the day after."""
     source, target = fields["pair"].split("/")
-    curves, pair, term = (
-        collateral_curves(recipe, around, {source, target}),
-        around.pair(source, target),
-        fields["term"],
-    )
+    curves = collateral_curves(recipe, around, {source, target})
+    pair, term = around.pair(source, target), fields["term"]
     today = pair.calendar.adjust(np.array([around.past.as_of]), "following")
     start = {"ON": today, "TN": pair.calendar.advance(today, 1)}.get(term, pair.spot(today))
     if term in ("ON", "TN", "SN"):

@@ -43,9 +43,8 @@ class Fit:
             return np.concatenate([np.empty(0), *(getattr(fit, name) for fit in fits)])
 
         labels = np.array([f"{fit.factor} {label}" for fit in fits for label in fit.labels], dtype=object)
-        columns = {name: joined(name) for name in ("market", "model_value", "since")} | {
-            "factor_sigma": joined("sigma")
-        }
+        columns = {name: joined(name) for name in ("market", "model_value", "since")}
+        columns["factor_sigma"] = joined("sigma")
         return {name: ("instrument", column) for name, column in {"label": labels, **columns}.items()}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Bools, Floats, Ints, Texts, offsets, ragged
-from ..dates.days import to_date
+from ..dates.days import listed_dates
 from ..market import Market
 from ..models.factors import Factors
 from ..models.hw2f import Hw2f
@@ -67,10 +67,8 @@ def calibrate(
         sigma, found = options.fit(model, wanted, factors)
         fit, spreads = _for_every_trade(model, options, sigma, count), options.trade[options.spread]
         if market.scenarios == 1:
-            notes, report = (
-                _notes(options, sigma[:, 0], found[:, 0]),
-                _report(options, fit, sigma[:, 0], found[:, 0], factors),
-            )
+            notes = _notes(options, sigma[:, 0], found[:, 0])
+            report = _report(options, fit, sigma[:, 0], found[:, 0], factors)
     if isinstance(trades, Coupons) and model.selects:
         text = "coupons are calibrated to their own options, and not to the model's calibration or spread"
         notes |= Notes(warnings=dict.fromkeys(range(count), text))
@@ -117,10 +115,9 @@ def _notes(options: Options, sigma: Floats, found: Floats) -> Notes:
     def describe(chosen: Bools, text: str) -> dict[int, str]:
         """`text` may name the market's vol, and the least and the most within reach, on the first date."""
         described = {}
-        for trade in np.unique(options.trade[chosen]).tolist():
-            own = np.flatnonzero(chosen & (options.trade == trade))
-            dates = ", ".join(dict.fromkeys(str(to_date(day)) for day in options.targets.day[options.row[own]]))
-            described[trade] = text.format(dates, *(unit[own[0]] * np.array([market[own[0]], *found[own[0], 1:]])))
+        for trade, dates in listed_dates(options.trade[chosen], options.targets.day[options.row[chosen]]).items():
+            first = np.argmax(chosen & (options.trade == trade))
+            described[trade] = text.format(dates, *(unit[first] * np.array([market[first], *found[first, 1:]])))
         return described
 
     bound = "the CMS spread option of {0} cannot be matched beside the swaption: its vol (first {1:.1f} bp) is "

@@ -99,14 +99,10 @@ class Options:
         listed, terms = self.first_term[row[owner]] + position, offsets(owner, len(row))
         slope = self.slope[row] - np.where(self.spread[:, None, None], self.slope[self.short], 0.0)
         columns = np.stack([targets.side[row], targets.annuity[row], targets.moneyness[row], self.market])
-        columns, value, loading = (
-            columns.transpose(2, 0, 1).copy(),
-            targets.value[self.term[listed]].T.copy(),
-            self.loading[listed],
-        )
-        sigma, found = (
-            np.full((count, wanted.shape[1], size), np.nan) for count, size in ((len(self.first) - 1, 2), (len(row), 3))
-        )
+        columns = columns.transpose(2, 0, 1).copy()
+        value, loading = targets.value[self.term[listed]].T.copy(), self.loading[listed]
+        sigma = np.full((len(self.first) - 1, wanted.shape[1], 2), np.nan)
+        found = np.full((len(row), wanted.shape[1], 3), np.nan)
         pieces, slope = offsets(self.trade[self.first[:-1]], len(wanted)), slope.swapaxes(0, 1).copy()
         settings = kappa, model.correlation, float(np.arctan(model.sigma_ratio)), factors == 2
         for trade, s in np.argwhere(wanted & (np.diff(pieces) > 0)[:, None]).tolist():

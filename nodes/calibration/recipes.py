@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..market import Market
 from ..products.flows import Flows
 from ..products.trades import Past
 
-Fields = Mapping[str, str]
+Fields: TypeAlias = Mapping[str, str]
 """The parts of a quote's name."""
 
 

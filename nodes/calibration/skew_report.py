@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Bools, Floats, Ints
-from ..dates.days import to_date
+from ..dates.days import listed_dates
 from ..products.trades import Notes
 from ..volatility.formulas import bachelier, implied_bachelier
 from ..volatility.smiles import lognormal_fault
@@ -47,8 +47,8 @@ def skew_report(
     }
 
     def describe(chosen: Bools, text: str) -> Notes:
-        days = {each: targets.day[rows[chosen & (trade == each)]] for each in np.unique(trade[chosen]).tolist()}
-        return Notes({}, {each: text.format(", ".join(map(str, map(to_date, own)))) for each, own in days.items()})
+        dates = listed_dates(trade[chosen], targets.day[rows[chosen]])
+        return Notes(warnings={each: text.format(own) for each, own in dates.items()})
 
     missed = np.abs(targets.annuity[rows, 0] * own_price - targets.time_value[rows, 0]) > LEVEL_MISS
     floored = missed & (pieces[0] == 0)

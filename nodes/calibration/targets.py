@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from ..arrays import Bools, Days, Floats, Ints, Texts, offsets
-from ..dates.days import to_datetimes, years
+from ..dates.days import years
 from ..market import Market
 from ..models.hw2f import COUPONS, LONG, SHORT
 from ..products.callables.baskets import Basket, Instruments, spaced
@@ -17,11 +17,11 @@ from ..products.callables.strikes import struck
 from ..products.callables.terms import BondTerms
 from ..products.claims import SPACING, rate_legs
 from ..products.options.coupons import NO_RATE, Coupons
-from ..products.options.rates import IndexRates, SwapRates
+from ..products.options.rates import IndexRates, KnownRates, SwapRates
 from ..products.options.swaptions import Swaptions, Underlying
 from ..volatility.formulas import implied_bachelier
 from ..volatility.swaptions import SwaptionVols
-from .coterminals import out_of_the_money
+from .coterminals import option_labels, out_of_the_money
 
 
 @dataclass(frozen=True)
@@ -108,12 +108,6 @@ class NamedBasket:
     correlation: Floats | float
 
 
-def _labels(caplets: bool, date: Days, months: Ints) -> Texts:
-    dates = np.datetime_as_string(to_datetimes(date)).tolist()
-    names = [f"caplet {day}" if caplets else f"swaption {day} into {n}M" for day, n in zip(dates, months, strict=True)]
-    return np.array(names, dtype=object)
-
-
 def _coterminals(options: Swaptions, market: Market, wanted: Bools) -> Targets:
     exercises, swap = options.exercises, options.underlying(market, wanted)
     trade, terms = exercises.trade, BondTerms.of([options.annuity, options.floating])
@@ -121,7 +115,7 @@ def _coterminals(options: Swaptions, market: Market, wanted: Bools) -> Targets:
     first, vols = offsets(terms.owner, len(trade)), market.get(SwaptionVols, options.index)
     return Targets(
         kind=np.full(len(trade), "diagonal", dtype=object),
-        label=_labels(False, exercises.date, exercises.months),
+        label=option_labels(exercises.date, exercises.months),
         trade=trade,
         day=exercises.date,
         time=years(market.as_of, exercises.date),
@@ -145,10 +139,9 @@ def _coterminals(options: Swaptions, market: Market, wanted: Bools) -> Targets:
 def _of_basket(named: NamedBasket, swap: Underlying, value: Floats, annuity: Floats, market: Market) -> Targets:
     basket, own, terms = named.basket, named.basket.instruments, named.basket.terms
     first, smile = offsets(terms.owner, len(own.trade)), basket.smile(market)
-    level = 0.5 * (swap.forward + swap.strike) + smile.shift[:, None] if smile.lognormal else 1.0
     return Targets(
         kind=np.full(len(own.trade), named.name, dtype=object),
-        label=_labels(basket.caplets, basket.fixing, own.months),
+        label=option_labels(basket.fixing, own.months, basket.caplets),
         trade=own.trade,
         day=np.maximum(own.date, market.as_of + np.rint(365 * basket.time).astype(np.int64)),
         time=basket.time,
@@ -157,7 +150,7 @@ def _of_basket(named: NamedBasket, swap: Underlying, value: Floats, annuity: Flo
         last=first[1:],
         annuity=swap.annuity,
         moneyness=swap.forward - swap.strike,
-        rough_deviation=level * smile.vol(swap.forward, swap.strike) * np.sqrt(basket.time)[:, None],
+        rough_deviation=smile.normal_deviation(swap.forward, swap.strike, np.sqrt(basket.time)[:, None]),
         time_value=basket.market_value(market, swap, out_of_the_money(swap)),
         value=value,
         annuity_terms=annuity,
@@ -187,10 +180,8 @@ def coupon_baskets(coupons: Coupons, market: Market) -> Iterator[NamedBasket]:
     """One option for each date, struck where the coupon has its limit. A range counts with its middle observation."""
     own, seen, days = coupons.formulas, coupons.observations, observation_days(coupons, market.as_of)
     bounds = offsets(seen.coupon, len(own.pay))
-    ranged, past = (
-        np.diff(bounds) > 0,
-        np.bincount(seen.coupon[days[seen.rate] <= market.as_of], minlength=len(own.pay)),
-    )
+    ranged = np.diff(bounds) > 0
+    past = np.bincount(seen.coupon[days[seen.rate] <= market.as_of], minlength=len(own.pay))
     middle = np.minimum((bounds[:-1] + past + bounds[1:]) // 2, bounds[1:] - 1)
     first = np.where(ranged, np.append(seen.rate, NO_RATE)[middle], own.first)
     second = np.where(ranged, np.append(seen.less, NO_RATE)[middle], own.second)
@@ -206,13 +197,11 @@ def coupon_baskets(coupons: Coupons, market: Market) -> Iterator[NamedBasket]:
     rows = rows[spaced(own.trade[rows], days[first[rows]], rows < 0, SPACING)]
     pairs = rows[paired[rows]]
     for name, chosen, numbers in ((COUPONS, rows, first), (LONG, pairs, first), (SHORT, pairs, second)):
-        low_number = 0
-        for table in coupons.rates:
-            here = chosen[(numbers[chosen] >= low_number) & (numbers[chosen] < low_number + len(table.fixing))]
-            if len(here) and isinstance(table, IndexRates | SwapRates):
-                basket = _basket(table, numbers[here] - low_number, own.trade[here], days[numbers[here]], strike[here])
+        for table, inside, in_table in coupons.by_table(numbers[chosen]):
+            if not isinstance(table, KnownRates):
+                here = chosen[inside]
+                basket = _basket(table, in_table, own.trade[here], days[numbers[here]], strike[here])
                 yield NamedBasket(name, basket, own.correlation[here] if name == LONG else np.nan)
-            low_number += len(table.fixing)
 
 
 def _basket(table: IndexRates | SwapRates, rows: Ints, trade: Ints, day: Days, strike: Floats) -> Basket:

@@ -7,6 +7,7 @@ the approximation, until nothing moves.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from ..volatility.formulas import solve_deviation
 
 _ANGLES = 48
 
-Options = tuple[Floats, Floats, Floats, Floats, Floats, Floats]
+Options: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats, Floats]
 """The time, weight, side, annuity and moneyness of each option, and the market's deviation."""
-Swaps = tuple[Floats, Floats, Floats, Ints]
+Swaps: TypeAlias = tuple[Floats, Floats, Floats, Ints]
 """The slope of each rate, [option, 2]; the value of each term and its loadings, [term, 2]; and where each option's
 terms begin. An option without terms is valued by the approximation."""
 
@@ -113,11 +114,9 @@ def _exact(options: Options, swaps: Swaps, i: int, covariance: Floats, approxima
         return approximate
     own = slice(terms[i], terms[i + 1])
     price = bond_option(side[i], value[own], loading[own], covariance, slope[i]) / annuity[i]
-    return (
-        approximate + trust * (solve_deviation(False, moneyness[i], 0.0, price) - approximate)
-        if price > 0
-        else approximate
-    )
+    if not price > 0:
+        return approximate
+    return approximate + trust * (solve_deviation(False, moneyness[i], 0.0, price) - approximate)
 
 
 @kernel

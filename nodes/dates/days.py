@@ -24,6 +24,18 @@ def to_datetimes(days: ArrayLike) -> NDArray[np.datetime64]:
     return np.asarray(days, dtype=np.int64).astype("datetime64[D]")
 
 
+def iso_dates(days: Days) -> list[str]:
+    return list(np.datetime_as_string(to_datetimes(days)).tolist())
+
+
+def listed_dates(owner: Ints, days: Days) -> dict[int, str]:
+    """Each owner's distinct dates between commas, for a message."""
+    dates: dict[int, list[str]] = {}
+    for each, date in zip(owner.tolist(), iso_dates(days), strict=True):
+        dates.setdefault(each, []).append(date)
+    return {each: ", ".join(dict.fromkeys(own)) for each, own in dates.items()}
+
+
 NO_DATE = np.iinfo(np.int64).min
 """An absent date. It has the bits of NumPy's NaT."""
 

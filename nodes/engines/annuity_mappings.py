@@ -75,6 +75,10 @@ class SwapMapping:
         first_flow = offsets(flows.owner, len(rates.start))
         return cls(rates, levels, kappa, first_flow, time, bond, levels.annuity / to_start, duration)
 
+    def forward(self, rows: Ints) -> Floats:
+        """[row, scenario]"""
+        return self.levels.forward[rows].take(self.levels.column, axis=1)
+
     def sensitivity(self, rows: Ints) -> Floats:
         """The swap rate's derivative by the state of a one-factor Gaussian model: [row, column]."""
         last = self.first_flow[rows + 1] - 1

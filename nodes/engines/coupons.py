@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
@@ -12,23 +12,12 @@ from ..jit import kernel
 from ..market import Market
 from ..products.options.coupons import NO_RATE, Coupons
 from ..products.options.rates import IndexRates, KnownRates
-from ..products.trades import Notes
 from .laws import Known, Law
-from .market_laws import Payments
+from .market_laws import Laws, Payments
 from .two_rates import Bell, Pair
 
 _CELLS = 500_000
 """The most pairs of rate and scenario that are valued at once."""
-
-
-class Laws(Protocol):
-    @property
-    def spread_width(self) -> float: ...
-
-    @property
-    def notes(self) -> Notes: ...
-
-    def law(self, payments: Payments) -> Law: ...
 
 
 @dataclass
@@ -36,7 +25,7 @@ class CouponPricer:
     """Results are [coupon, scenario], and hold a meaning where `wanted[trade, scenario]`."""
 
     coupons: Coupons
-    laws: Laws
+    laws: Laws[Any]
     market: Market
     wanted: Bools
     failures: dict[int, str] = field(default_factory=dict)
@@ -70,24 +59,21 @@ class CouponPricer:
 
     def each_law(self, numbers: Ints, coupon: Ints) -> Iterator[tuple[Ints, Law, Payments | None]]:
         """Positions in `numbers`, with the law of those rates at the payment of the coupons that read them."""
-        terms, offset = self.coupons.formulas, 0
+        terms, market = self.coupons.formulas, self.market
         plain = terms.natural & np.isinf(terms.floor) & np.isinf(terms.cap) & (terms.second == NO_RATE)
         plain[slice(None) if self.coupons.fx_pair else self.coupons.observations.coupon] = False
-        for table in self.coupons.rates:
-            inside = (numbers >= offset) & (numbers < offset + len(table.fixing))
-            if isinstance(table, IndexRates) and len(chosen := np.flatnonzero(inside & plain[coupon])):
-                rows, inside[chosen] = numbers[chosen] - offset, False  # A plain coupon reads no vols.
-                yield chosen, Known(table.known[rows, None] + table.growth(self.market, rows)), None
-            for chosen in self._chunks(np.flatnonzero(inside)):
-                rows, own = numbers[chosen] - offset, coupon[chosen]
-                if isinstance(table, KnownRates):
-                    yield chosen, Known(np.repeat(table.value[rows, None], self.market.scenarios, axis=1)), None
-                    continue
-                trade = terms.trade[own]
-                shared = terms.pay[own], terms.natural[own], terms.fx_correlation[own], self.wanted[trade]
-                payments = Payments(table, rows, trade, *shared)
-                yield chosen, self.laws.law(payments), payments
-            offset += len(table.fixing)
+        for table, inside, rows in self.coupons.by_table(numbers):
+            if isinstance(table, KnownRates):
+                yield inside, Known(np.repeat(table.value[rows, None], market.scenarios, axis=1)), None
+                continue
+            if isinstance(table, IndexRates) and (free := plain[coupon[inside]]).any():  # These read no vols.
+                yield inside[free], Known(table.known[rows[free], None] + table.growth(market, rows[free])), None
+                inside, rows = inside[~free], rows[~free]
+            for chunk in self._chunks(np.arange(len(rows))):
+                own = coupon[inside[chunk]]
+                shared = terms.pay[own], terms.natural[own], terms.fx_correlation[own], self.wanted[terms.trade[own]]
+                payments = Payments(table, rows[chunk], terms.trade[own], *shared)
+                yield inside[chunk], self.laws.law(payments), payments
 
     def strikes(self, coupon: Ints, gearing: Floats) -> tuple[Floats, Floats]:
         """The rates at which the floor and the cap begin to bind: [coupon, 1]."""
@@ -192,7 +178,7 @@ class CouponPricer:
         self.warnings |= dict.fromkeys(self.coupons.formulas.trade[coupon].tolist(), text)
 
     def _explain(self, payments: Payments | None, law: Law, value: Floats, strike: Floats) -> None:
-        if payments is None or self.market.scenarios > 1 or not getattr(self.laws, "reads_vols", True):
+        if payments is None or self.market.scenarios > 1 or not self.laws.reads_vols:
             return
         for i in np.flatnonzero(np.isnan(value[:, 0]) & ~np.isnan(law.forward[:, 0])).tolist():
             if (trade := int(payments.trade[i])) not in self.failures:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..curves.curve import Curve
 from ..curves.fx import Spot
 from ..dates.days import to_datetimes
@@ -45,22 +46,25 @@ def _cash_flows(request: Request) -> xr.Dataset:
     trades: Linear = request.trades
     tables = [_leg_table(leg, request.market) for leg in trades.legs]
     table = {name: np.concatenate([each[name] for each in tables]) for name in tables[0]}
-    annuity = par_rate = np.full(len(request.wanted), np.nan)
+    annuity = others = np.full(len(request.wanted), np.nan)
     if trades.fixed is not None:
         fixed = tables[trades.fixed]
         level = fixed["notional"] * fixed["accrual"] * fixed["discount"] * fixed["fx"]
         spread = trades.legs[trades.fixed].spread
         stated = fixed["pv"] if spread is None else level * spread
         annuity, coupons = (np.bincount(fixed["trade"], each, len(annuity)) for each in (level, stated))
-        par_rate = (coupons - np.bincount(table["trade"], table["pv"], len(annuity))) / np.where(
-            annuity, annuity, np.nan
-        )
-    table |= {"par_rate": par_rate[table["trade"]], "annuity": np.abs(annuity)[table["trade"]]}
+        others = np.bincount(table["trade"], table["pv"], len(annuity)) - coupons
+    table |= par_columns(table["trade"], annuity, others)
     # A leg's odd coupons are resolved apart from it, and go back among its coupons.
     names = [leg.name for leg in trades.legs]
     leg = np.repeat([names.index(name) for name in names], [len(each["trade"]) for each in tables])
     order = np.lexsort((table["payment"], leg))
     return xr.Dataset({name: ("flow", column[order]) for name, column in table.items()})
+
+
+def par_columns(trade: Ints, annuity: NDArray[Any], others: NDArray[Any]) -> dict[str, Floats]:
+    """For flows of each `trade`, from what a unit of its fixed rate is worth, and all but its fixed coupons."""
+    return {"par_rate": (-others / np.where(annuity, annuity, np.nan))[trade], "annuity": np.abs(annuity)[trade]}
 
 
 def _leg_table(leg: Leg, market: Market) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from ..arrays import Bools, Floats, Ints
 from ..calibration.coterminals import fit_report, floored, implied_variances
-from ..dates.days import to_date, years
+from ..dates.days import listed_dates, years
 from ..jit import kernel
 from ..models.lgm import Lgm, swap_terms
 from ..products.options.swaptions import Swaptions
@@ -52,10 +52,8 @@ def _notes(request: Request, implied: Floats, variance: Floats) -> Notes:
     exercises = options.exercises
 
     def describe(chosen: Bools, text: str) -> dict[int, str]:
-        dates: dict[int, list[str]] = {}
-        for trade, day in zip(exercises.trade[chosen].tolist(), exercises.date[chosen], strict=True):
-            dates.setdefault(trade, []).append(str(to_date(day)))
-        return {trade: text.format(", ".join(each)) for trade, each in dates.items()}
+        dates = listed_dates(exercises.trade[chosen], exercises.date[chosen])
+        return {trade: text.format(own) for trade, own in dates.items()}
 
     notes = Notes(
         describe(np.isnan(implied), "no model volatility reprices the co-terminal swaption of {}"),

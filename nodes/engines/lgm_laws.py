@@ -6,7 +6,7 @@ rate to reprice the market's option: at the money for the mean, and at its own s
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
@@ -15,20 +15,16 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..dates.days import years
 from ..jit import kernel
-from ..market import Market
-from ..models.convexity import Convexity
 from ..models.gaussian import decay_integral
 from ..models.lgm import Lgm
-from ..products.options.coupons import NO_RATE, Coupons
+from ..products.options.coupons import NO_RATE
 from ..products.options.rates import IndexRates, SwapRates
 from ..products.trades import Notes
-from ..volatility.caplets import CapletVols
 from ..volatility.formulas import black, implied_bachelier, implied_black, normal_pdf
 from ..volatility.smiles import Smile
-from ..volatility.swaptions import SwaptionVols
 from .annuity_mappings import SwapMapping
 from .laws import Law
-from .market_laws import Payments
+from .market_laws import Laws, Payments
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
@@ -114,18 +110,7 @@ class _SwapLaw(_UnderLgm):
         return _swap_rate(*swaps, rows, column, to_pay, whole, self.payments.wanted, _NODES, _WEIGHTS, *cells)
 
 
-@dataclass
-class LgmLaws:
-    coupons: Coupons
-    model: Lgm
-    market: Market
-    spread_width: float = Convexity.spread_width
-    _mappings: dict[int, SwapMapping] = field(default_factory=dict)
-
-    @property
-    def reads_vols(self) -> bool:
-        return self.model.reads_vols
-
+class LgmLaws(Laws[Lgm]):
     @property
     def notes(self) -> Notes:
         terms, seen = self.coupons.formulas, self.coupons.observations
@@ -141,18 +126,12 @@ class LgmLaws:
 
     def _swap_law(self, rates: SwapRates, payments: Payments) -> Law:
         rows, model, market = payments.rows, self.model, self.market
-        if id(rates) not in self._mappings:
-            self._mappings[id(rates)] = SwapMapping.of(rates, market, model.mean_reversion)
-        mapping, time = self._mappings[id(rates)], rates.time[rows, None]
-        vols: Smile | Floats
+        mapping, time = self.mapping(rates), rates.time[rows, None]
         if model.sigma is None:
-            vols = market.get(SwaptionVols, rates.index).smile(rates.fixing[rows], rates.months[rows])
-        else:
-            decay = np.exp(-model.mean_reversion * years(market.as_of, rates.start[rows, None]))
-            vols = decay * np.sqrt(model.variance(model.sigma, time))
-        return _SwapLaw(
-            mapping.levels.forward[rows].take(mapping.levels.column, axis=1), np.sqrt(time), vols, mapping, payments
-        )
+            return _SwapLaw(mapping.forward(rows), np.sqrt(time), payments.smile(market), mapping, payments)
+        decay = np.exp(-model.mean_reversion * years(market.as_of, rates.start[rows, None]))
+        deviation = decay * np.sqrt(model.variance(model.sigma, time))
+        return _SwapLaw(mapping.forward(rows), np.sqrt(time), deviation, mapping, payments)
 
     def _index_law(self, rates: IndexRates, payments: Payments) -> Law:
         """A compounded rate goes on moving inside its period, with the bond from each day to its end."""
@@ -168,11 +147,7 @@ class LgmLaws:
             step, exposure = weight * (end - start) / 2 * np.exp(2 * model.mean_reversion * time), -model.h(time, end)
             variance, covariance = variance + exposure**2 * step, covariance + exposure * step
         tilt = np.where(payments.natural[:, None] | (variance == 0), 0.0, -model.h(pay, end) * covariance / variance)
-        vols: Smile | Floats
-        if model.sigma is None:
-            vols = market.get(CapletVols, rates.index).smile(rates.fixing[rows])
-        else:
-            vols = model.sigma * np.sqrt(variance)
+        vols = payments.smile(market) if model.sigma is None else model.sigma * np.sqrt(variance)
         known = rates.known[rows, None]
         return _IndexLaw(known + rates.growth(market, rows), np.sqrt(rates.time[rows, None]), vols, -known, tilt)
 

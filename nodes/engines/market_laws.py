@@ -1,6 +1,8 @@
 """Finds the law of each rate that coupons read, from the market's curves and smiles."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -8,12 +10,13 @@ from ..arrays import Bools, Days, Floats, Ints
 from ..dates.days import to_date, years
 from ..market import Market
 from ..models.convexity import Convexity
+from ..models.lgm import Lgm
 from ..products.options.coupons import Coupons
 from ..products.options.rates import IndexRates, SwapRates
 from ..products.trades import Notes
 from ..volatility.caplets import CapletVols
 from ..volatility.fx import FxVols
-from ..volatility.smiles import lognormal_fault
+from ..volatility.smiles import Smile, lognormal_fault
 from ..volatility.swaptions import SwaptionVols
 from .annuity_mappings import STRAIGHT, SwapMapping, index_slope
 from .laws import METHODS, Law, OnSmile, Quanto
@@ -35,6 +38,12 @@ class Payments:
     wanted: Bools
     """[row, scenario]"""
 
+    def smile(self, market: Market) -> Smile:
+        rates, rows = self.rates, self.rows
+        if isinstance(rates, SwapRates):
+            return market.get(SwaptionVols, rates.index).smile(rates.fixing[rows], rates.months[rows])
+        return market.get(CapletVols, rates.index).smile(rates.fixing[rows])
+
     def explain(self, market: Market, i: int, forward: float, strike: float) -> str:
         """Why a row has no value, if the cause lies in the vols."""
         rates, row = self.rates, self.rows[i]
@@ -46,34 +55,53 @@ class Payments:
         return cause or f"the coupon that is fixed on {to_date(rates.fixing[row])} has no value by this method"
 
 
+ModelType = TypeVar("ModelType", Convexity, Lgm)
+
+
 @dataclass
-class MarketLaws:
+class Laws(ABC, Generic[ModelType]):
+    """A model's way to find the law of each rate that a block's coupons read."""
+
     coupons: Coupons
-    model: Convexity
+    model: ModelType
     market: Market
-    warnings: dict[int, str] = field(default_factory=dict)
-    _mappings: dict[int, SwapMapping] = field(default_factory=dict)
+    _mappings: dict[int, SwapMapping] = field(default_factory=dict, init=False)
+
+    @abstractmethod
+    def law(self, payments: Payments) -> Law: ...
+
+    @property
+    @abstractmethod
+    def notes(self) -> Notes: ...
+
+    @property
+    def reads_vols(self) -> bool:
+        return not isinstance(self.model, Lgm) or self.model.reads_vols
 
     @property
     def spread_width(self) -> float:
-        return self.model.spread_width
-
-    @property
-    def notes(self) -> Notes:
-        return Notes(warnings=self.warnings)
+        return self.model.spread_width if isinstance(self.model, Convexity) else Convexity.spread_width
 
     def mapping(self, rates: SwapRates) -> SwapMapping:
         if id(rates) not in self._mappings:
             self._mappings[id(rates)] = SwapMapping.of(rates, self.market, self.model.mean_reversion)
         return self._mappings[id(rates)]
 
+
+@dataclass
+class MarketLaws(Laws[Convexity]):
+    warnings: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> Notes:
+        return Notes(warnings=self.warnings)
+
     def law(self, payments: Payments) -> Law:
         rates, rows, pay, model, market = payments.rates, payments.rows, payments.pay, self.model, self.market
         if isinstance(rates, SwapRates):
             mapping = self.mapping(rates)
-            forward = mapping.levels.forward[rows].take(mapping.levels.column, axis=1)
+            forward = mapping.forward(rows)
             slope, curved = mapping.slope(model.mapping, rows, pay, market)
-            smile = market.get(SwaptionVols, rates.index).smile(rates.fixing[rows], rates.months[rows])
             if model.mapping == "linear_plain":
                 self._warn_of_plain(payments, slope[:, 0], mapping.slope("linear", rows, pay, market)[0][:, 0])
         else:
@@ -81,7 +109,7 @@ class MarketLaws:
             forward, slope = rates.known[rows, None] + growth, np.zeros(growth.shape)
             if not payments.natural.all():
                 slope = np.where(payments.natural[:, None], 0.0, index_slope(rates, rows, pay, growth, model, market))
-            smile = market.get(CapletVols, rates.index).smile(rates.fixing[rows])
+        smile = payments.smile(market)
         law = METHODS[model.method](model, forward, slope, curved, smile, np.sqrt(rates.time[rows]), payments.wanted)
         if smile.lognormal and market.scenarios == 1 and model.highest_strike is None:
             heavy = (law.deviation(forward)[:, 0] > _HEAVY_TAIL) & (slope[:, 0] != 0)

@@ -170,12 +170,8 @@ def _continuous(
                 below = curved_mapping(curved, row, column, rate - step)
                 second = (above + below - 2.0 * curved_mapping(curved, row, column, rate)) / step**2
                 curvature = ((above - below) / step + second * (rate - strike)) / scale
-            total += (
-                _WEIGHTS[i]
-                * (far - near)
-                * curvature
-                * time_value(lognormal, forward + shift, rate + shift, deviation)[0]
-            )
+            price = time_value(lognormal, forward + shift, rate + shift, deviation)[0]
+            total += _WEIGHTS[i] * (far - near) * curvature * price
         near, at_near = far, at_far
     return vanilla, float(total)
 

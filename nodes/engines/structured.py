@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 
 from ..curves.curve import Curve
-from ..dates.days import NO_DATE, to_datetimes
+from ..dates.days import NO_DATE, iso_dates, to_datetimes
 from ..models.convexity import Convexity
 from ..products.options.coupons import NO_RATE, Coupons
 from ..products.options.payoffs import PayoffCoupons
 from ..products.options.rates import SwapRates
 from ..products.trades import Notes
 from .coupons import CouponPricer, add_rows
+from .discounting import par_columns
 from .engine import Engine, Request, Valuation
 from .laws import Replicated
 from .lgm_laws import LgmLaws
@@ -20,17 +21,16 @@ from .market_laws import MarketLaws
 from .payoffs import PayoffPricer
 
 
-def coupon_pricer(request: Request) -> CouponPricer:
-    laws = (MarketLaws if isinstance(request.model, Convexity) else LgmLaws)(
-        request.trades, request.model, request.market
-    )
+def _pricer(request: Request) -> CouponPricer:
+    kind = MarketLaws if isinstance(request.model, Convexity) else LgmLaws
+    laws = kind(request.trades, request.model, request.market)
     pricer = PayoffPricer if isinstance(request.trades, PayoffCoupons) else CouponPricer
     return pricer(request.trades, laws, request.market, request.wanted)
 
 
 def _value(request: Request, calibration: xr.Dataset | None) -> Valuation:
     coupons: Coupons = request.trades
-    pricer, pv, model = coupon_pricer(request), np.zeros(request.wanted.shape), request.model
+    pricer, pv, model = _pricer(request), np.zeros(request.wanted.shape), request.model
     if len(coupons.formulas.pay):
         add_rows(pv, coupons.formulas.trade, pricer.values())
     notes = pricer.laws.notes | Notes(pricer.failures, pricer.warnings)
@@ -44,7 +44,7 @@ def _value(request: Request, calibration: xr.Dataset | None) -> Valuation:
 def _cash_flows(request: Request) -> xr.Dataset:
     """`forward` and `adjusted` are those of a coupon's first rate, or of its last observation."""
     coupons: Coupons = request.trades
-    terms, seen, pricer = coupons.formulas, coupons.observations, coupon_pricer(request)
+    terms, seen, pricer = coupons.formulas, coupons.observations, _pricer(request)
     if len(terms.pay) == 0:
         return xr.Dataset()
     number, forward, adjusted = terms.first.copy(), *np.full((2, len(terms.pay)), np.nan)
@@ -74,8 +74,7 @@ def _cash_flows(request: Request) -> xr.Dataset:
         fixed, count = terms.leg == "fixed", len(request.wanted)
         annuity = np.bincount(terms.trade, fixed * terms.notional * terms.accrual * discount, count)
         others = np.bincount(terms.trade, np.where(fixed, 0.0, amount * discount), count)
-        par_rate = -others / np.where(annuity, annuity, np.nan)
-        columns |= {"par_rate": par_rate[terms.trade], "annuity": np.abs(annuity)[terms.trade]}
+        columns |= par_columns(terms.trade, annuity, others)
     return xr.Dataset({name: ("flow", column) for name, column in columns.items()})
 
 
@@ -94,7 +93,7 @@ def _portfolios(request: Request) -> xr.Dataset:
         if payments is None or not isinstance(law, Replicated):
             continue
         coupon, rates, own = chosen[rows], payments.rates, payments.rows
-        dates = np.datetime_as_string(to_datetimes(rates.fixing[own])).tolist()
+        dates = iso_dates(rates.fixing[own])
         if isinstance(rates, SwapRates):
             annuity, words = laws.mapping(rates).levels.annuity[own, 0], ("receiver swaption", "payer swaption")
             names = [f"{date} into {months}M" for date, months in zip(dates, rates.months[own].tolist(), strict=True)]

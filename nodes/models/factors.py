@@ -75,9 +75,8 @@ def term_loadings(changes: Floats, kappa: Floats, time: Floats, start: Floats, e
         for i in range(kappa.shape[1]):
             loading[k, i] = _loading(changes, kappa, i, time[k], start[k])
             if end[k] != pay[k]:
-                loading[k, i] += _loading(changes, kappa, i, time[k], pay[k]) - _loading(
-                    changes, kappa, i, time[k], end[k]
-                )
+                to_end = _loading(changes, kappa, i, time[k], end[k])
+                loading[k, i] += _loading(changes, kappa, i, time[k], pay[k]) - to_end
     return loading
 
 
@@ -110,11 +109,8 @@ def _compose(move: Floats, noise: Floats, last: Ints) -> tuple[Floats, Floats, F
         first, lower = last[step], lower_root(added)
         for i in range(size):
             for j in range(size):
-                transition[step, i, j], root[step, i, j], covariance[step, i, j] = (
-                    joined[i, j],
-                    lower[i, j],
-                    total[i, j],
-                )
+                transition[step, i, j], root[step, i, j] = joined[i, j], lower[i, j]
+                covariance[step, i, j] = total[i, j]
     return transition, root, covariance
 
 

@@ -58,11 +58,12 @@ def resolve_legs(legs: Sequence[tuple[LegStyle, LegTable]], paying: Paying, past
 def _resolve(style: LegStyle, table: LegTable, paying: Paying, past: Past) -> Iterator[Leg]:
     discount, every = paying.discounts[style.currency], Coupons.of(style, table)
     live, is_odd = every.pay > past.cutoff, _is_odd(style, every)
+    kinds = [(live & ~is_odd, bool(style.sub_period))]
+    if is_odd.any():
+        kinds.append((live & is_odd, True))
     sources = [
         (_coupon_leg(style, table, every[chosen], discount, past, in_parts), np.flatnonzero(chosen))
-        for chosen, in_parts in ((live & ~is_odd, bool(style.sub_period)), (live & is_odd, True))[
-            : 1 + int(is_odd.any())
-        ]
+        for chosen, in_parts in kinds
     ]
     if style.exchange:
         sources.append(principal(style, every, discount, past.cutoff))

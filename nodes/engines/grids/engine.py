@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -48,7 +48,7 @@ class Fitted:
     notes: Notes
 
 
-Opener = Callable[[Request, xr.Dataset], Fitted]
+Opener: TypeAlias = Callable[[Request, xr.Dataset], Fitted]
 
 
 def value_on_grids(opener: Opener, request: Request, cube: xr.Dataset | None) -> Valuation:

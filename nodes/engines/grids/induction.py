@@ -104,7 +104,7 @@ class Induction:
         for date in range(lattice.dates - 1, -1, -1):
             if fixing := self._fixings.get(date):
                 sums = lattice.bonds(date, h[fixing.terms], fixing.member * value[fixing.terms])
-                for account, paid in self._payments(lattice, date, fixing, sums):
+                for account, paid in self._payments(lattice, fixing, sums):
                     accounts[account] = accounts.get(account, nothing) + paid
             for j in np.flatnonzero(self._exercise_dates == date)[::-1].tolist():
                 exercise, terms = int(self._exercises[j]), self._brought[slice(*self._first_brought[j : j + 2])]
@@ -113,15 +113,13 @@ class Induction:
                     accounts[_LATER] = accounts.get(_LATER, nothing) + accounts.pop((exercise, False), nothing)
                     gain += accounts[_LATER] + accounts.pop((exercise, True), nothing)
                 decisions.append(Decision(date, gain - waiting))
-                accounts[_OPTION] = lattice.better(date, waiting, gain)
+                accounts[_OPTION] = lattice.better(waiting, gain)
             values = np.array([*accounts.values()])
             lattice.roll_back(date, values)
             accounts = dict(zip(accounts, values, strict=True))
         return np.array([accounts.get(account, nothing)[0] for account in (_OPTION, _HELD)]), decisions
 
-    def _payments(
-        self, lattice: Lattice, date: int, fixing: _Fixing, sums: Floats
-    ) -> Iterator[tuple[_Account, Floats]]:
+    def _payments(self, lattice: Lattice, fixing: _Fixing, sums: Floats) -> Iterator[tuple[_Account, Floats]]:
         contingent, nothing = self.contingent, np.zeros(lattice.nodes)
         own, known = contingent.formulas, contingent.readings.known
         seen = {rate: sums[2 * i + 1] / sums[2 * i] for i, rate in enumerate(fixing.rates)}
@@ -130,15 +128,15 @@ class Induction:
             """A bound itself is inside, which matters only for a rate that is known."""
             if depth[0] == depth[-1]:
                 return np.asarray(nothing + (np.round(depth[0], 12) < 0))
-            return 1 - lattice.indicator(date, depth, _RAMP)
+            return 1 - lattice.indicator(depth, _RAMP)
 
         for i, size in zip(fixing.payoffs, sums[2 * len(seen) :], strict=True):
             first, second, observed, less = (seen.get(each, known[each]) for each in contingent.rates[i].tolist())
             rate = free = nothing + own.gearing[i] * first + own.second_gearing[i] * second + own.spread[i]
             if own.floor[i] > -np.inf:
-                rate = rate + lattice.positive_part(date, own.floor[i] - free)
+                rate = rate + lattice.positive_part(own.floor[i] - free)
             if own.cap[i] < np.inf:
-                rate = rate - lattice.positive_part(date, free - own.cap[i])
+                rate = rate - lattice.positive_part(free - own.cap[i])
             if contingent.rates[i, 2] != NO_RATE:
                 level = nothing + observed - less
                 rate = rate * (1 - outside(level - own.low[i]) - outside(own.high[i] - level))
@@ -158,7 +156,7 @@ def exercise_probability(lattice: Lattice, decisions: list[Decision], h: Floats,
         for date in range(done, decision.date + 1):
             lattice.roll_forward(date, masses)
         done = decision.date + 1
-        leaving = masses * lattice.indicator(decision.date, decision.advantage - ramp, ramp)
+        leaving = masses * lattice.indicator(decision.advantage - ramp, ramp)
         total += (leaving * lattice.bonds(decision.date, h[None], np.ones((1, 1)))[0]).sum()
         masses -= leaving
     return total

@@ -101,21 +101,21 @@ class Lattice:
         """On a date, sums of the zero bonds of loadings `h[term, factor]` that are worth `value[row, term]` today."""
         return bond_sums(value, h, self.dynamics.frames[date], self.mesh.x, self.mesh.y)
 
-    def better(self, date: int, one: Floats, other: Floats) -> Floats:
+    def better(self, one: Floats, other: Floats) -> Floats:
         """The maximum of two rows, with its kink corrected so that the error does not depend on where that falls."""
         return better(one, other, len(self.mesh.x))
 
-    def positive_part(self, date: int, excess: Floats) -> Floats:
+    def positive_part(self, excess: Floats) -> Floats:
         """As `better` than zero. A spread of two rates may have its kink across the second axis instead."""
         table = excess.reshape(len(self.mesh.y), -1)
         j, i = len(table) // 2, table.shape[1] // 2
         if j and abs(table[j + 1, i] - table[j - 1, i]) > 2 * abs(table[j, i + 1] - table[j, i - 1]) and self._square:
             return better(np.zeros(self.nodes), table.T.flatten(), len(table)).reshape(-1, len(table)).T.flatten()
-        return self.better(date, np.zeros(self.nodes), excess)
+        return self.better(np.zeros(self.nodes), excess)
 
-    def indicator(self, date: int, excess: Floats, ramp: float) -> Floats:
+    def indicator(self, excess: Floats, ramp: float) -> Floats:
         """One where `excess` is positive, and else zero, as a ramp from `-ramp` to `ramp` with its kinks corrected."""
-        return (self.positive_part(date, excess + ramp) - self.positive_part(date, excess - ramp)) / (2 * ramp)
+        return (self.positive_part(excess + ramp) - self.positive_part(excess - ramp)) / (2 * ramp)
 
     def roll_back(self, date: int, values: Floats) -> None:
         """From a date to the one before, in place."""

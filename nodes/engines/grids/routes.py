@@ -72,7 +72,7 @@ def _engine(fit: Callable[[Request], xr.Dataset], opener: Opener, size: int) -> 
 
 _KINDS = Swaptions, Callables, Coupons
 _CALLABLE_LGM = _engine(TAILORED.calibrate, _callable_lgm, 128)
-ROUTES: dict[Route, Engine] = {
+ENGINES: dict[Route, Engine] = {
     **{(kind, Lgm, PDE): _engine(LGM.calibrate, partial(_gaussian, LGM), 128) for kind in (Swaptions, Coupons)},
     (Callables, Lgm, PDE): _CALLABLE_LGM,
     # Under a tailored LGM, swaptions resolve to callables.

@@ -6,6 +6,7 @@ Hermite's nodes, which is integrated exactly between the strikes.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _COEFFICIENTS = np.ascontiguousarray(np.linalg.inv(np.vander(_ALONG, increasing=
 _ACROSS, _ACROSS_WEIGHTS = np.polynomial.hermite_e.hermegauss(4)
 _REACH = 7.0
 
-_Rates = tuple[Floats, Floats, Ints, Floats]
+_Rates: TypeAlias = tuple[Floats, Floats, Ints, Floats]
 """Of `Readings`: the value of each term, [term, scenario]; its loadings; where each owner's begin; the known rates."""
 
 

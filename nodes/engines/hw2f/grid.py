@@ -45,7 +45,7 @@ class Frame:
         """`root` is that of the factors' covariance, and `step` the covariance of the last step in the units of `root`.
 
         In those units, `slope` is that of the gain from exercise, and `following` turns a move into deviations of
-        the next step along the next date's rows.
+        the next step along the next date's rows. `fine` multiplies the widest spacing of rows.
         """
         normal = slope / math.hypot(*slope) if slope.any() else np.array([1.0, 0.0])
         tangent = np.array([-normal[1], normal[0]])
@@ -141,11 +141,8 @@ def _smooth(values: Floats, along: Floats, across: Floats) -> Floats:
 
 @summing_kernel
 def _interpolate(values: Floats, place: Floats, points: Floats) -> Floats:
-    result, weights, first = (
-        np.empty((len(values), points.shape[1])),
-        np.empty((2, _ORDER)),
-        np.empty(2, dtype=np.uint64),
-    )
+    result = np.empty((len(values), points.shape[1]))
+    weights, first = np.empty((2, _ORDER)), np.empty(2, dtype=np.uint64)
     for point in range(points.shape[1]):
         for axis in range(2):
             count = values.shape[2 - axis]

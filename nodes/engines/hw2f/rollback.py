@@ -45,7 +45,7 @@ class Rollback:
         """Of the exercises, and then of the payoffs."""
         self.covariance = fit.covariances(np.full(len(self.time), trade), self.time)
 
-    def value(self, scenario: int, fine: float = 1.0) -> float:
+    def value(self, scenario: int) -> float:
         covariance, terms = self.covariance[:, scenario], self.terms[0]
         if not np.isfinite(covariance.sum() + self.today.gains[terms, scenario].sum()):
             return math.nan
@@ -66,7 +66,7 @@ class Rollback:
             # A term's weight is centred away from zero, so the grid reaches that much further.
             reach = WIDTH + min(float(np.linalg.norm(self._numeraire(self.time[own.start]) @ root)), 30.0)
             following = None if later is None else later.place[0] @ root / later.deviation
-            frame = Frame.of(root, step, slope, reach, following, fine * (0.6 if len(self.payoffs) else 1.0))
+            frame = Frame.of(root, step, slope, reach, following, 0.6 if len(self.payoffs) else 1.0)
             choices, brought = self._choices(own, scenario, frame.points(), later, frame)
             later = frame.expect([frame.best(choices), *[brought] * bool(len(self.payoffs))], decay)
         assert later
@@ -103,11 +103,8 @@ class Rollback:
         self, own: range, scenario: int, points: Floats, later: Surface | None, frame: Frame | None
     ) -> tuple[list[Floats], Floats]:
         """The values of waiting and of each exercise of a stage, and that of the contingent coupons to come."""
-        contingent, time, covariance = (
-            self.claims.contingent,
-            self.time[own.start],
-            self.covariance[own.start, scenario],
-        )
+        contingent = self.claims.contingent
+        time, covariance = self.time[own.start], self.covariance[own.start, scenario]
         layers = np.zeros((2, points.shape[1])) if later is None else later.at(points)
         choices, brought, numeraire = [], layers[-1] * bool(len(self.payoffs)), -self._numeraire(time)
         for j in reversed(own):
@@ -156,7 +153,7 @@ class Rollback:
         return np.asarray(legs[0] / legs[1])
 
     def _loading(self, terms: BondTerms, rows: Ints, time: float) -> Floats:
-        times = ((days[rows] - self.as_of) / 365.0 for days in (terms.start, terms.end, terms.pay))
+        times = (years(self.as_of, days[rows]) for days in (terms.start, terms.end, terms.pay))
         return term_loadings(_NO_CHANGE, self.kappa, np.full(len(rows), time), *times)
 
     def _bond(self, time: float, maturity: Floats) -> Floats:
@@ -178,14 +175,10 @@ def _limited(level: Floats, low: float, high: float, ranged: bool, blur: float) 
     for point in range(len(result)):
         mean, variance, bend = level[0, point], 0.0, 0.0
         if len(level) > 1:
-            a, b = (
-                (level[1, point] - level[2, point]) / math.sqrt(12),
-                (level[3, point] - level[4, point]) / math.sqrt(12),
-            )
-            aa, bb = (
-                (level[1, point] + level[2, point] - 2 * mean) / 6,
-                (level[3, point] + level[4, point] - 2 * mean) / 6,
-            )
+            a = (level[1, point] - level[2, point]) / math.sqrt(12)
+            b = (level[3, point] - level[4, point]) / math.sqrt(12)
+            aa = (level[1, point] + level[2, point] - 2 * mean) / 6
+            bb = (level[3, point] + level[4, point] - 2 * mean) / 6
             ab = (level[5, point] + level[6, point] - 2 * mean) / 6 - aa - bb
             mean, variance = mean + aa + bb, a * a + b * b + 2 * (aa * aa + bb * bb) + ab * ab
             bend = (aa * a * a + ab * a * b + bb * b * b) / variance if variance else 0.0

@@ -1,6 +1,6 @@
 """Structured coupons as data. Products make these arrays, and engines value them; neither knows the other."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -96,6 +96,14 @@ class Coupons:
     notes: Notes
     has_par_rate: bool = False
     """Whether the trades are swaps against the leg `fixed`."""
+
+    def by_table(self, numbers: Ints) -> Iterator[tuple[Rates, Ints, Ints]]:
+        """Each table that holds any of some rates, with their positions in `numbers` and their rows in it."""
+        first = 0
+        for table in self.rates:
+            if len(inside := np.flatnonzero((numbers >= first) & (numbers < first + len(table.fixing)))):
+                yield table, inside, numbers[inside] - first
+            first += len(table.fixing)
 
     def of_rates(self, name: str, absent: float) -> np.ndarray:
         """A field of all rates, by number. `NO_RATE` finds `absent`, and so do rates whose table lacks the field."""

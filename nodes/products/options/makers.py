@@ -97,14 +97,11 @@ class Maker:
 
         names = list(DAY_COUNTS)
         usual = np.where(fixed_count, names.index(index.fixed_day_count), names.index(index.float_day_count))
-        count = np.where(amended & (trades["coupon_day_count"] > 0), trades["coupon_day_count"] - 1, usual)[
-            periods.trade
-        ]
+        count = np.where(amended & (trades["coupon_day_count"] > 0), trades["coupon_day_count"] - 1, usual)
         accrual = np.empty(len(pay))
         for each in np.unique(count).tolist():
-            accrual[count == each] = year_fraction(
-                names[each], periods.start[count == each], periods.end[count == each]
-            )
+            rows = count[periods.trade] == each
+            accrual[rows] = year_fraction(names[each], periods.start[rows], periods.end[rows])
         return periods, pay, accrual
 
     @cached_property
@@ -186,10 +183,9 @@ def _faults(own: Callable[[Trades], Iterator[Fault]], has_fixed_leg: bool, trade
         )
         yield trades[tenor] > 720, tenor, "it must not be longer than 60Y"
     named = (trades["other_tenor"] > 0) | trades["other_in_arrears"] | ("other_index" in trades.others)
-    yield named & np.isnan(trades["correlation"]), "correlation", "a trade on two rates needs their correlation"
     if "other_gearing" in (trades.terms.dtype.names or ()):
-        geared = trades["other_gearing"] != 1
-        yield geared & np.isnan(trades["correlation"]), "correlation", "a trade on two rates needs their correlation"
+        named |= trades["other_gearing"] != 1
+    yield named & np.isnan(trades["correlation"]), "correlation", "a trade on two rates needs their correlation"
     yield every & (second.currency != index.currency), "other_index", f"it must be in {index.currency}, like the index"
     quanto = trades.currency != index.currency
     rule = "a quanto needs it" if quanto else "only a quanto, whose currency is not that of its index, has this term"
