@@ -104,7 +104,8 @@ class CallDates(Section):
 
     def calls(self, start: int, notice: int, amount: Steps) -> Calls:
         """A tenor counts from the start."""
-        dates, span = Steps.of([0.0] * len(self.dates), self.dates), (_day(self.first, start), _day(self.last, start))
+        dates = Steps.of([0.0] * len(self.dates), self.dates) if self.dates else Steps()
+        span = (_day(self.first, start), _day(self.last, start))
         return Calls(True, dates, *span, self.frequency or 0, notice if self.notice is None else self.notice, amount)
 
 

@@ -12,6 +12,7 @@ from ..nodes.dates.days import LATEST, NO_DATE, Tenor, to_date
 from ..nodes.dates.indices import Index
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.contracts import ONE, ZERO, LegStyle, LegTerms, Steps
+from ..nodes.products.leg_tables import StepTable
 from ..nodes.products.trades import Trades
 from .groups import Setting, TermError, blaming, discount_curves, model_name
 from .schemas import FeeDocument, LegConventions, LegDocument, LegsDocument
@@ -22,7 +23,7 @@ _DTYPES = {int: "i8", float: "f8", bool: "?", Steps: "O"}
 
 
 class Described(NamedTuple):
-    """One trade: its group, without terms, and its record, with a value for each of the product's terms."""
+    """One trade: its group, without terms, and its own value of each of the product's `document` terms."""
 
     group: Trades
     model: str
@@ -30,19 +31,23 @@ class Described(NamedTuple):
 
     @property
     def legs(self) -> list[LegTerms]:
-        return self.record[2]  # type: ignore[no-any-return]
+        return self.record[0]  # type: ignore[no-any-return]
 
 
 def as_records(trades: Sequence[Described]) -> np.ndarray:
     """The terms of trades of one group. A list in a record has the same length in all of them."""
-    terms = zip(PRODUCTS[trades[0].group.type].terms, trades[0].record, strict=True)
-    fields = [
-        (term.name, _dtype(type(value[0])), (len(value),))
-        if isinstance(value, list)
-        else (term.name, _dtype(type(value)))
-        for term, value in terms
-    ]
-    return np.array([trade.record for trade in trades], dtype=fields)
+    terms = PRODUCTS[trades[0].group.type].terms
+    fields: list[tuple[Any, ...]] = [(term.name, term.dtype) for term in terms if term.kind != "document"]
+    derived = (0,) * len(fields)
+    for term, value in zip(terms[len(fields) :], trades[0].record, strict=True):
+        kind, shape = (type(value[0]), (len(value),)) if isinstance(value, list) else (type(value), ())
+        fields.append((term.name, _dtype(kind), shape))
+    records = np.array([derived + trade.record for trade in trades], dtype=fields)
+    notionals, fees = (StepTable.of(each.ravel()) for each in (records["legs"]["notional"], records["fees"]))
+    records["end"] = records["legs"]["end"].max(axis=1)
+    np.maximum.at(records["notional"], notionals.trade // records["legs"].shape[1], notionals.value)
+    np.maximum.at(records["end"], fees.trade // records["fees"].shape[1], fees.date)
+    return records
 
 
 def _dtype(kind: type) -> Any:
@@ -56,8 +61,16 @@ def _fees(fees: Sequence[FeeDocument], currency: str, usual: str) -> Steps:
 
 def check_start(start: int, place: str, steps: Mapping[str, object]) -> None:
     for name, each in steps.items():
-        if isinstance(each, Steps) and each.starts_after(start):
+        if type(each) is Steps and each.starts_after(start):
             raise TermError(place + name, f"it has no value from the start on {to_date(start)}")
+
+
+class _Group(NamedTuple):
+    trades: Trades
+    model: str
+    usual: list[Index]
+    """For each leg, the index that says what its tenors mean."""
+    no_fees: list[Steps]
 
 
 class ContractReader:
@@ -65,7 +78,7 @@ class ContractReader:
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
-        self._groups: dict[object, tuple[Trades, str, list[Index]]] = {}
+        self._groups: dict[object, _Group] = {}
         self._variants: dict[tuple[int, str, str], Trades] = {}
 
     def variant(self, group: Trades, index: str | None, credit: str = "") -> Trades:
@@ -88,15 +101,12 @@ class ContractReader:
             found = self._groups[key] = self._group(
                 kind, document, {name: text for name, text in shared.items() if text}
             )
-        group, model, usual = found
+        group, model, usual, no_fees = found
         legs = [self._terms(document, i, index) for i, index in enumerate(usual)]
-        notional = max([max(leg.notional.values) for leg in legs])
-        end = max([leg.end for leg in legs] + [fee.date for fee in fees])
-        paid = [_fees(fees, currency, group.currency) if fees else Steps() for currency in group.currencies]
-        return Described(group, model, (notional, end, legs, paid))
+        paid = [_fees(fees, each, group.currency) for each in group.currencies] if fees else no_fees
+        return Described(group, model, (legs, paid))
 
-    def _group(self, kind: str, document: LegsDocument, shared: Mapping[str, str]) -> tuple[Trades, str, list[Index]]:
-        """Also, for each leg, the index that says what its tenors mean."""
+    def _group(self, kind: str, document: LegsDocument, shared: Mapping[str, str]) -> _Group:
         setting = self.setting
         indices = [self._index(f"legs[{i}].index", leg.index) for i, leg in enumerate(document.legs, 1)]
         floating = [index for index in (*indices, self._index("index", getattr(document, "index", None))) if index]
@@ -126,7 +136,7 @@ class ContractReader:
         group = Trades(
             kind, index, discount, setting.models.get(model), terms, {}, {}, currency, foreign, tuple(styles)
         )
-        return group, model, usual
+        return _Group(group, model, usual, [Steps()] * len(group.currencies))
 
     def _index(self, place: str, name: str | None) -> Index | None:
         with blaming(place):

@@ -60,7 +60,9 @@ def first_fixings(book: Book, setting: Setting) -> dict[str, int]:
     price_indices = (name for name, each in setting.underlyings.items() if isinstance(each, PriceIndex))
     since |= dict.fromkeys(price_indices, setting.as_of - FIXINGS_DAYS)
     for trades, _ in book.groups:
-        for name, first in PRODUCTS[trades.type].needs(trades, setting.as_of).fixings.items():
+        product, day = PRODUCTS[trades.type], setting.as_of
+        read = product.fixings(trades, day) if product.fixings else product.needs(trades, day).fixings
+        for name, first in read.items():
             since[name] = min(first, since.get(name, first))
     return since
 

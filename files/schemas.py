@@ -20,6 +20,7 @@ from .terms import LARGEST_AMOUNT
 from .units import implausible_rate
 
 _LIMITS = {"rate": 1.0, "amount": LARGEST_AMOUNT, "number": 1e3}
+_DAYS_KEPT = 65_536
 _STEP_KEYS = {"date", "value"}
 
 
@@ -45,7 +46,7 @@ def _day(value: object) -> int:
     return _day_in(str(value))
 
 
-@lru_cache(maxsize=65_536)
+@lru_cache(maxsize=_DAYS_KEPT)
 def _day_in(text: str) -> int:
     try:
         date = datetime.datetime.fromisoformat(text.strip())
@@ -56,31 +57,39 @@ def _day_in(text: str) -> int:
     return to_day(date.date())
 
 
-def _day_or_tenor(value: object) -> int | Tenor:
-    text = str(value).strip().upper()
-    return Tenor() if text == "SPOT" else Tenor.parse(text) if text[-1:] in ("Y", "M", "W", "D") else _day(value)
+@lru_cache(maxsize=_DAYS_KEPT)
+def _day_or_tenor(text: str) -> int | Tenor:
+    word = text.strip().upper()
+    return Tenor() if word == "SPOT" else Tenor.parse(word) if word[-1:] in ("Y", "M", "W", "D") else _day_in(text)
 
 
 def _steps(kind: str, given: Any) -> Steps:
     """One value, a list with one for each period, or a list of tables with `date` and `value`."""
-    items = given if isinstance(given, list | tuple) else [given]
+    if not isinstance(given, list | tuple | dict):
+        return _level(kind, _number(kind, given))
+    items: Any = [given] if isinstance(given, dict) else given
     if not 0 < len(items) <= MOST_STEPS:
         raise ValueError(f"it must have from 1 to {MOST_STEPS:,} values")
-    dates = []
-    if any(issubclass(each, dict) for each in {*map(type, items)}):
-        for item in (item for item in items if not isinstance(item, dict) or item.keys() != _STEP_KEYS):
+    dates, types = [], {*map(type, items)}
+    if types != {float} and any(issubclass(each, dict) for each in types):
+        for item in [item for item in items if not isinstance(item, dict) or item.keys() != _STEP_KEYS]:
             for key in item.keys() - _STEP_KEYS if isinstance(item, dict) else ():
                 raise unknown_key(str(key), ("date", "value"))
             raise ValueError("each step needs a date and a value")
         dates, items = [_day(item["date"]) for item in items], [item["value"] for item in items]
         if dates != sorted(set(dates)):
             raise ValueError("its dates must rise")
-    # Plain numbers that are in range pass all at once. A NaN spoils their sum.
-    if not ({*map(type, items)} <= {int, float} and 0 <= min(items) <= max(items) <= _LIMITS[kind] and sum(items) >= 0):
+        types = {*map(type, items)}
+    if not (types == {float} and min(items) >= 0 and sum(items) <= _LIMITS[kind]):  # A NaN spoils the sum.
         items = [_number(kind, item) for item in items]
-        if kind == "amount" and min(items) < 0:
-            raise ValueError("it must not be negative")
+        _level(kind, min(items))
     return Steps.of(items, dates)
+
+
+def _level(kind: str, value: float) -> Steps:
+    if kind == "amount" and value < 0:
+        raise ValueError("it must not be negative")
+    return Steps.of([value])
 
 
 def _exchanges(given: Any) -> tuple[str, ...]:
@@ -92,8 +101,8 @@ def _exchanges(given: Any) -> tuple[str, ...]:
 
 def _text(parse: Any) -> PlainValidator:
     """A book repeats few words many times."""
-    remembered = lru_cache(maxsize=256)(parse)
-    return PlainValidator(lambda value: remembered(as_cell(value)))
+    remembered = lru_cache(maxsize=256)(lambda text: parse(as_cell(text)))
+    return PlainValidator(lambda value: remembered(value) if type(value) is str else parse(as_cell(value)))
 
 
 def choice(**choices: Any) -> PlainValidator:
@@ -102,7 +111,7 @@ def choice(**choices: Any) -> PlainValidator:
 
 Label = Annotated[str, PlainValidator(as_cell)]
 Day = Annotated[int, PlainValidator(_day)]
-DayOrTenor = Annotated[int | Tenor, PlainValidator(_day_or_tenor)]
+DayOrTenor = Annotated[int | Tenor, PlainValidator(lambda value: _day_or_tenor(str(value)))]
 Amount = Annotated[float, PlainValidator(partial(_number, "amount"))]
 Notionals = Annotated[Steps, PlainValidator(partial(_steps, "amount"))]
 Rates = Annotated[Steps, PlainValidator(partial(_steps, "rate"))]

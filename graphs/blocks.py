@@ -173,7 +173,8 @@ def _described(part: str) -> str:
 def _reads(needs: Needs, count: int, market: MarketData) -> tuple[Ints, Bools]:
     reads = np.zeros((count, len(market.names)), dtype=np.bool_)
     for need in needs.parts:
-        row, column = np.nonzero(market.parts[need.part].reads(need))
+        read = market.parts[need.part].reads(need)
+        row, column = np.divmod(np.flatnonzero(read), max(read.shape[1], 1))  # Far quicker than `np.nonzero`.
         reads[need.trade[row], market.quotes_of[need.part][column]] = True
     quotes = np.flatnonzero(reads.any(axis=0))
     return quotes, reads[:, quotes]

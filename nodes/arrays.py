@@ -24,14 +24,20 @@ def offsets(owner: Ints, count: int) -> Ints:
     return np.searchsorted(owner, np.arange(count + 1))
 
 
+def repeated(text: str, count: int) -> Texts:
+    """`np.full` would make a string for each element."""
+    return np.repeat(np.array([text], dtype=object), count)
+
+
 def distinct_days(days: Days) -> tuple[Days, Ints]:
     """`np.unique` with its inverse, in linear time."""
     if len(days) == 0:
         return days, days
     first = days.min()
-    present = np.zeros(days.max() - first + 1, dtype=np.bool_)
-    present[days - first] = True
-    return np.flatnonzero(present) + first, (np.cumsum(present) - 1)[days - first]
+    since = days - first
+    present = np.zeros(since.max() + 1, dtype=np.bool_)
+    present[since] = True
+    return np.flatnonzero(present) + first, (np.cumsum(present) - 1)[since]
 
 
 def bracket(grid: Floats | Ints, points: Floats | Ints) -> tuple[Ints, Ints, Floats]:

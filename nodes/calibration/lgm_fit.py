@@ -42,9 +42,9 @@ class Piecewise:
         piece = self.piece(trade, points)
         return np.asarray(self.value[piece] + self.slope[piece] * (points - self.knot[piece])[:, None])
 
-    def variables(self, name: str) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+    def variables(self, name: str) -> dict[str, xr.Variable]:
         dimensions = f"{name}_knots", f"{name}_scenarios"
-        return {f"{name}_{key}": (dimensions[: values.ndim], values) for key, values in vars(self).items()}
+        return {f"{name}_{key}": xr.Variable(dimensions[: each.ndim], each) for key, each in vars(self).items()}
 
     @classmethod
     def load(cls, cube: xr.Dataset, name: str) -> "Piecewise":
@@ -87,8 +87,11 @@ class FittedLgm:
         h[late] += self.h(trade[late], terms.pay[late]) - self.h(trade[late], terms.end[late])
         return h
 
+    def variables(self) -> dict[str, xr.Variable]:
+        return self.variance.variables("zeta") | (self.shape.variables("h") if self.shape else {})
+
     def cube(self) -> xr.Dataset:
-        return xr.Dataset(self.variance.variables("zeta") | (self.shape.variables("h") if self.shape else {}))
+        return xr.Dataset(self.variables())
 
     def loaded(self, cube: xr.Dataset) -> "FittedLgm":
         shape = Piecewise.load(cube, "h") if "h_knot" in cube.variables else None

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from ..arrays import Bools, Floats, Ints, offsets
+from ..arrays import Bools, Floats, Ints, offsets, repeated
 from ..dates.days import to_date, years
 from ..market import Market
 from ..models.gaussian import decay_integral
@@ -133,16 +133,17 @@ class Calibration:
         return rows, longer & (np.diff(own.trade[rows], append=-1) == 0)
 
     def _statuses(self, position: int, table: dict[str, np.ndarray]) -> np.ndarray:
-        status = np.full(len(table["trade"]), "dropped", dtype=object)
+        status = repeated("dropped", len(table["trade"]))
         if position == 0 and not self.tailored.given_variance:
             first, weight = self._expiries
-            status[weight > 0] = np.where(np.bincount(first)[first] > 1, "averaged", "fitted")[weight > 0]
+            status[weight > 0] = "fitted"
+            status[(weight > 0) & (np.bincount(first)[first] > 1)] = "averaged"
         else:
             rows, free = self._pieces
             status[rows[free]] = "fitted"
         missed = np.abs(table["model_value"] - table["market"]) > 1e-12
         missed &= np.abs(table["model_vol"] / table["market_vol"] - 1) > _MISSED
-        status[(status == "fitted") & missed] = "floored"
+        status[np.flatnonzero(missed)[status[missed] == "fitted"]] = "floored"
         return status
 
     def tables(self) -> list[dict[str, np.ndarray]]:
@@ -185,7 +186,7 @@ class Calibration:
             f"swaption {to_date(exercises.date[j])} into {exercises.months[j]}M" + f" and {count} more" * (count > 0)
             for j, count in zip(first.tolist(), more.tolist(), strict=True)
         ]
-        status = np.full(len(first), "dropped", dtype=object)
+        status = repeated("dropped", len(first))
         return [{"label": np.array(labels, dtype=object), "trade": exercises.trade[first], "status": status}]
 
     def notes(self, tables: list[dict[str, np.ndarray]]) -> Notes:
@@ -205,8 +206,8 @@ class Calibration:
         return notes
 
 
-def stacked(tables: list[dict[str, np.ndarray]], dimension: str) -> xr.Dataset:
-    """A column that a table lacks is NaN there."""
+def stacked(tables: list[dict[str, np.ndarray]], dimension: str) -> dict[str, xr.Variable]:
+    """A column that a table lacks is NaN there. The fast path spares xarray a search of the texts for dates."""
     names = dict.fromkeys(name for table in tables for name in table)
     columns = {name: [table.get(name, np.full(len(table["trade"]), np.nan)) for table in tables] for name in names}
-    return xr.Dataset({name: (dimension, np.concatenate(each)) for name, each in columns.items()})
+    return {name: xr.Variable(dimension, np.concatenate(each), fastpath=True) for name, each in columns.items()}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, offsets
+from ..arrays import Bools, Floats, Ints, Texts, distinct_days, offsets
 from ..dates.days import to_date, to_datetimes
 from ..jit import kernel
 from ..market import Market
@@ -67,9 +67,12 @@ class Strip:
         variance = fitted.zeta(self.trade, self.basket.time) + 0 * self.target
         return _prices(self.value, h, self.first_term, self.side, variance)
 
-    def labels(self) -> list[str]:
-        own, word = self.basket.instruments, "caplet {} on {}M" if self.basket.caplets else "swaption {} into {}M"
-        return list(map(word.format, np.datetime_as_string(to_datetimes(own.date)).tolist(), own.months.tolist()))
+    def labels(self) -> Texts:
+        own, word = self.basket.instruments, "caplet {} on " if self.basket.caplets else "swaption {} into "
+        (days, day), (lengths, length) = distinct_days(own.date), distinct_days(own.months)
+        heads = [word.format(text) for text in np.datetime_as_string(to_datetimes(days)).tolist()]
+        tails = [f"{each}M" for each in lengths.tolist()]
+        return np.asarray(np.array(heads, dtype=object)[day] + np.array(tails, dtype=object)[length])
 
     def report(self, fitted: FittedLgm, market: Market) -> dict[str, np.ndarray]:
         """In a market of one scenario: prices of the payer for a unit of notional, and vols of the market's kind."""
@@ -87,7 +90,7 @@ class Strip:
             "model_vol": vol / np.sqrt(self.basket.time)[:, None],
             "strike": swap.strike,
         }
-        labels = {"label": np.array(self.labels(), dtype=object), "trade": self.trade}
+        labels = {"label": self.labels(), "trade": self.trade}
         return labels | {name: column[:, 0] for name, column in columns.items()}
 
     def unpriced(self, market: Market) -> Notes:

@@ -65,12 +65,16 @@ def month_end(days: Days) -> Days:
     return month_start(month_of(days) + 1) - 1
 
 
+def day_in_month(months: Ints, day: Ints) -> Days:
+    """The last one, if the month is too short."""
+    months = np.clip(months, 0, len(_MONTH_START) - 2)
+    return np.asarray(np.minimum(_MONTH_START[months] + day, _MONTH_START[1:][months]) - 1)
+
+
 def add_months(days: Days, months: Ints | int, to_month_end: Bools | bool = False) -> Days:
     """The same day of another month, or its last day if it is too short or `to_month_end` says so."""
     month = month_of(days)
-    target = np.clip(month + months, 0, len(_MONTH_START) - 2)
-    last = month_start(target + 1) - 1
-    return np.where(to_month_end, last, np.minimum(month_start(target) + days - month_start(month), last))
+    return day_in_month(month + months, np.where(to_month_end, 31, days - month_start(month) + 1))
 
 
 def third_wednesday(months: Ints) -> Days:

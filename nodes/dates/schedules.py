@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Days, Ints, ragged
+from ..arrays import Bools, Days, Ints
 from .calendars import Calendar
-from .days import NO_DATE, add_months, month_end, month_of
+from .days import NO_DATE, day_in_month, day_of_month, month_end, month_of
 
 STUBS = ("short front", "long front", "short back", "long back")
 
@@ -55,25 +55,25 @@ def make_periods(spans: Spans, months: int, calendar: Calendar, roll: str, stub:
     at_month_end = anchor == month_end(anchor) if roll == "unadjusted" else calendar.is_month_end(anchor)
     to_month_end = spans.end_of_month & at_month_end
     step = -months if backward else months
+    month, roll_day = month_of(anchor), np.where(to_month_end, 31, day_of_month(anchor))
 
-    def rolled(steps: Ints, trade: Ints) -> Days:
-        return np.where(steps == 0, anchor[trade], add_months(anchor[trade], steps * step, to_month_end[trade]))
+    def rolled(steps: Ints) -> Days:
+        return np.where(steps == 0, anchor, day_in_month(month + steps * step, roll_day))
 
     # The number of rolled dates that lie strictly between `low` and `high`.
-    every = np.arange(len(anchor))
     inner = np.zeros_like(anchor)
     if months:
         inner = (month_of(high) - month_of(low)) // months
-        outermost = rolled(inner, every)
+        outermost = rolled(inner)
         inner -= (outermost <= far) if backward else (outermost >= far)
         if stub.startswith("long"):
-            inner -= calendar.adjust(rolled(inner + 1, every), roll) != calendar.adjust(far, roll)
+            inner -= calendar.adjust(rolled(inner + 1), roll) != calendar.adjust(far, roll)
         inner = np.maximum(inner, 0)
 
     # Each trade's row of dates is: start, low, the rolled dates, high, end.
-    trade, position = ragged(inner + 4)
-    dates = rolled(inner[trade] + 2 - position if backward else position - 1, trade)
-    first = np.cumsum(inner + 4) - inner - 4
+    trade, first = np.repeat(np.arange(len(anchor)), inner + 4), np.cumsum(inner + 4) - inner - 4
+    origin = month - months * (first + (inner + 2 if backward else 1))
+    dates = day_in_month(origin[trade] + months * np.arange(len(trade)), roll_day[trade])
     dates[first], dates[first + 1] = spans.start, low
     dates[first + inner + 2], dates[first + inner + 3] = high, spans.end
     dates = calendar.adjust(dates, roll)

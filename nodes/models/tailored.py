@@ -1,11 +1,13 @@
 """The LGM with another shape of H, another calibration or adjusters (Hagan 5.1 and 6)."""
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from ..arrays import Floats, Ints, bracket
+from ..jit import kernel
 from ..products.callables.selection import Selection
 from .convexity import Convexity
 from .gaussian import decay_integral
@@ -90,12 +92,7 @@ class Reversion:
 
     def h(self, trade: Ints, time: Floats) -> Floats:
         """Summed from the horizon back, without a difference of nearly equal numbers."""
-        total, bounds = np.zeros(len(time)), [-np.inf, *self.times[1:], np.inf]
-        for i, (origin, slope) in enumerate(zip(self.times, self.slope, strict=True)):
-            low, high = (np.clip(each, bounds[i], bounds[i + 1]) for each in (time, self.horizon[trade]))
-            kappa = self.kappa[i, trade]
-            total -= slope * np.exp(-kappa * (low - origin)) * decay_integral(kappa, high - low)
-        return total
+        return _h(self.times, self.slope, self.kappa, self.horizon, trade, time)
 
     def clock(self, trade: Ints, time: Floats) -> Floats:
         """zeta under a Hull-White volatility of one."""
@@ -103,3 +100,16 @@ class Reversion:
         for kappa, origin, slope, length in zip(self.kappa, self.times, self.slope, lengths, strict=True):
             total += decay_integral(-2 * kappa[trade], np.clip(time - origin, 0, length)) / slope**2
         return total
+
+
+@kernel
+def _h(times: Floats, slope: Floats, kappa: Floats, horizon: Floats, trade: Ints, time: Floats) -> Floats:
+    total = np.zeros(len(time))
+    for piece in range(len(times)):
+        begin, end = times[piece] if piece else -math.inf, times[piece + 1] if piece + 1 < len(times) else math.inf
+        high = np.minimum(np.maximum(horizon, begin), end)
+        slope_there = slope[piece] * np.exp(-kappa[piece] * (high - times[piece]))
+        for i in range(len(time)):
+            rate, length = kappa[piece, trade[i]], high[trade[i]] - min(max(time[i], begin), end)
+            total[i] -= slope_there[trade[i]] * (math.expm1(rate * length) / rate if rate * length else length)
+    return total

@@ -160,10 +160,9 @@ class Steps(bytes):
 
     @classmethod
     def of(cls, values: Sequence[float], dates: Sequence[int] = ()) -> "Steps":
-        count = len(values)
-        return cls(
-            struct.pack(f"{count}d", *values) + (struct.pack(f"{count}q", *dates) if dates else _UNDATED * count)
-        )
+        if dates:
+            return cls(struct.pack(f"{len(values)}d{len(values)}q", *values, *dates))
+        return cls(struct.pack(f"{len(values)}d", *values) + _UNDATED * len(values))
 
     @property
     def values(self) -> tuple[float, ...]:

@@ -29,6 +29,7 @@ class Flows:
     end: Days
 
     def __getitem__(self, rows: Bools | Ints) -> "Flows":
+        rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
         arrays: dict[str, Any] = {
             name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
         }
@@ -63,12 +64,11 @@ class Flows:
     def _ratios(self, market: Market) -> tuple[Ints, Floats]:
         """Each flow's two rows in a table, whose ratio `growth` multiplies."""
         projected = self.growth != 0
-        period = np.zeros((2, len(self.pay)), dtype=np.int64)
         if not projected.any():
-            return period, np.ones((1, market.scenarios))
-        days, position = distinct_days(np.concatenate([self.start[projected], self.end[projected]]))
-        period[0, projected], period[1, projected] = position.reshape(2, -1)
-        return period, market.get(Curve, self.projection).discount(days)
+            return np.zeros((2, len(self.pay)), dtype=np.int64), np.ones((1, market.scenarios))
+        read = np.where(projected, np.stack([self.start, self.end]), self.start[projected.argmax()])
+        days, position = distinct_days(read.ravel())
+        return position.reshape(2, -1), market.get(Curve, self.projection).discount(days)
 
 
 @dataclass(frozen=True)
@@ -104,6 +104,14 @@ def _sum_flows(
     """
     total = np.zeros(wanted.shape)
     scenarios = wanted.shape[1]
+    if scenarios == 1:
+        for flow in range(len(owner)):
+            if wanted[owner[flow], 0]:
+                known, grown = amount[flow], growth[flow]
+                if grown != 0.0:
+                    known += grown * (projection[period[0, flow], 0] / projection[period[1, flow], 0])
+                total[owner[flow], 0] += known * discount[pay[flow], 0]
+        return total
     first = 0
     while first < len(owner):
         last = first

@@ -37,6 +37,8 @@ class StepTable:
     def of(cls, column: np.ndarray) -> "StepTable":
         steps = column.tolist()
         sizes, words = np.fromiter(map(len, steps), np.int64) // 16, np.frombuffer(b"".join(steps), np.int64)
+        if (sizes == 1).all():
+            return cls(np.arange(len(steps)), words[::2].view(np.float64), words[1::2], len(steps))
         trade = np.repeat(np.arange(len(steps)), sizes)
         at = np.arange(len(trade)) + (np.cumsum(sizes) - sizes)[trade]
         return cls(trade, words[at].view(np.float64), words[at + sizes[trade]], len(steps))

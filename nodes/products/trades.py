@@ -155,6 +155,8 @@ class Product:
     """Optional columns in which the trades of a group agree, each with its parser."""
     usual: Callable[[Index, Mapping[str, Index]], Index] | None = None
     """The product's conventions, from its index and the further ones, where they are not those of a swap."""
+    fixings: Callable[[Trades, int], Mapping[str, int]] | None = None
+    """Just the `fixings` of `needs`, where they cost much less. Reading asks for those of the whole book."""
     complete: Callable[[Trades], None] | None = None
     """Fills in, in place, the terms that follow from others. It runs after `faults`, on sound trades."""
     remarks: Callable[[Trades], Iterator[str]] | None = None

@@ -36,8 +36,8 @@ def reported(calibration: Calibration, further: list[dict[str, np.ndarray]], not
     """The fit, with its table and its notes."""
     tables = calibration.tables()
     notes = (notes or Notes()) | calibration.notes(tables)
-    cube = calibration.fitted.cube().assign(stacked(tables + further, "instrument").variables)
-    return cube.assign_attrs(failures=sorted(notes.failures.items()), warnings=sorted(notes.warnings.items()))
+    attrs = {"failures": sorted(notes.failures.items()), "warnings": sorted(notes.warnings.items())}
+    return xr.Dataset(calibration.fitted.variables() | stacked(tables + further, "instrument"), attrs=attrs)
 
 
 def notes_of(cube: xr.Dataset) -> Notes:

@@ -14,7 +14,7 @@ from ..linear.swaps import POSITION, SWAP_TERMS, swap_faults, swap_spans
 from ..options.coupons import Coupons, Observations
 from ..options.makers import caplet_months
 from ..options.rates import RateBook
-from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
+from ..trades import Fault, Notes, Past, Product, Term, Trades
 from .deals import Deals, Rights
 from .flat import callable_product
 from .form import Callables
@@ -81,12 +81,6 @@ def _limited_faults(trades: Trades) -> Iterator[Fault]:
     yield np.full(len(trades), adjusted), "model", "it has adjusters; calibrate to the caplets instead"
 
 
-def _limited_needs(chooses: bool, trades: Trades, cutoff: int) -> Needs:
-    needs = _limited(trades).needs(cutoff)
-    since = min(int(trades["start"].min()) - 30, needs.fixings[trades.index.name])
-    return needs if chooses else replace(needs, fixings={trades.index.name: since})
-
-
 def _resolve_limited(chooses: bool, trades: Trades, past: Past) -> LimitedCaps:
     """An autocap's fixings say how many caplets are used up. A revolver states how many are left."""
     deals = _limited(trades)
@@ -100,7 +94,7 @@ def _resolve_limited(chooses: bool, trades: Trades, past: Past) -> LimitedCaps:
 
 
 def _limited_product(chooses: bool) -> Product:
-    functions = partial(_limited_needs, chooses), partial(_resolve_limited, chooses)
+    functions = (lambda trades, cutoff: _limited(trades).needs(cutoff)), partial(_resolve_limited, chooses)
     return Product((*_TERMS, Term("caplets", "number")), _CONVENTIONS, _limited_faults, *functions, LimitedCaps, "lgm")
 
 

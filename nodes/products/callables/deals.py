@@ -154,7 +154,7 @@ class Deals:
     def coupon_needs(self, cutoff: int, horizon: Days, smiles: bool) -> Needs:
         """With curves at least up to `horizon`."""
         trades, every, horizon = self.trades, np.arange(len(self.end)), horizon.copy()
-        parts, fixings, today = list[Need](), dict[str, int](), np.full(len(every), cutoff)
+        parts, today = list[Need](), np.full(len(every), cutoff)
         if self.fees:
             np.maximum.at(horizon, *self.fees[:2])
         indices = {trades.index.name: trades.index}
@@ -163,15 +163,21 @@ class Deals:
             indices[index.name], periods = index, leg.coupons.periods
             np.maximum.at(horizon, periods.trade, leg.coupons.pay)
             horizon = np.maximum(horizon, add_months(self.end, months))
-            since = int(periods.start[leg.coupons.pay > cutoff].min(initial=cutoff)) - 60
-            tenors = np.unique([leg.cms_tenor, leg.other_tenor]).tolist()
-            for name in (cms_name(index, each) if each else index.name for each in tenors):
-                fixings[name] = min(since, fixings.get(name, since))
             parts += self._smile_needs(leg, cutoff) if smiles else ()
         longest = max(index.tenor.months for index in indices.values())
         horizon = np.maximum(add_months(horizon, longest, to_month_end=True) + 20, cutoff)
         curves = [Need(part_name(Curve, name), every, today, horizon) for name in {trades.discount, *indices}]
-        return Needs((*sorted(curves, key=lambda need: need.part), *parts), fixings)
+        return Needs((*sorted(curves, key=lambda need: need.part), *parts), self.fixings(cutoff))
+
+    def fixings(self, cutoff: int) -> dict[str, int]:
+        """As in `Needs`. It makes no schedule."""
+        first = dict[str, int]()
+        for leg in self.legs:
+            index, since = leg.style.index or self.trades.index, int(leg.table.spans.start.min(initial=cutoff)) - 70
+            for months in np.unique([leg.cms_tenor, leg.other_tenor]).tolist():
+                name = cms_name(index, months) if months else index.name
+                first[name] = min(since, first.get(name, since))
+        return first
 
     def _smile_needs(self, leg: StructuredLeg, cutoff: int) -> Iterator[Need]:
         """For the market's own value of the coupons that are not linear."""

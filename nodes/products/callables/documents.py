@@ -133,7 +133,11 @@ def _coupons(trades: Trades, past: Past) -> Coupons:
     return replace(coupons, formulas=replace(coupons.formulas, correlation=correlation))
 
 
-CALLABLE = callable_product(deals_of, CALLABLE_TERMS, callable_faults, conventions=())
+def fixings_of(trades: Trades, cutoff: int) -> dict[str, int]:
+    return _without_rights(trades).fixings(cutoff)
+
+
+CALLABLE = replace(callable_product(deals_of, CALLABLE_TERMS, callable_faults, conventions=()), fixings=fixings_of)
 STRUCTURED_LEGS = Product(
     (*_TERMS, Term("correlation", "document")),
     (),
@@ -142,4 +146,5 @@ STRUCTURED_LEGS = Product(
     _coupons,
     Coupons,
     default_model="convexity",
+    fixings=fixings_of,
 )

@@ -15,7 +15,7 @@ from ..contracts import Steps
 from ..options.swaptions import stamp
 from ..trades import Fault, Needs, Notes, Past, Product, Trades
 from .deals import Deals
-from .documents import CALLABLE_TERMS, among, callable_faults, deals_of
+from .documents import CALLABLE_TERMS, among, callable_faults, deals_of, fixings_of
 from .form import Callables
 
 
@@ -90,4 +90,4 @@ def _resolve(trades: Trades, past: Past) -> Layered:
     return Layered(deals.resolve(past), trade)
 
 
-FLEXI_SWAP = Product(CALLABLE_TERMS, (), _faults, _needs, _resolve, Layered, default_model="lgm")
+FLEXI_SWAP = Product(CALLABLE_TERMS, (), _faults, _needs, _resolve, Layered, default_model="lgm", fixings=fixings_of)

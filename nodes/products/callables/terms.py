@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Bools, Days, Floats, Ints
+from ...jit import kernel
 from ...market import Market
 from ..flows import Flows
 
@@ -42,9 +43,7 @@ class BondTerms:
         # A part whose period ends on its payment date moves like the zero bond to its start. Others stand alone.
         key = owner << 21 | (start + (1 << 16)) << 1 | (end != pay)
         order = np.argsort(key, kind="stable")
-        is_new = (np.diff(key[order], prepend=-1) != 0) | (key[order] & 1 == 1)
-        term, leader = np.empty_like(order), order[is_new]
-        term[order] = np.cumsum(is_new) - 1
+        term, leader = _merged(key, order)
         split: list[list[Flows]] = [[] for _ in sources]
         ends = np.cumsum([len(part[2]) for part in parts])
         for (i, flows, _, _), own_terms in zip(parts, np.split(term, ends[:-1]), strict=True):
@@ -58,3 +57,15 @@ class BondTerms:
         for flows in (flows for parts in chosen for flows in parts):
             total += flows.value(market, rows)
         return total
+
+
+@kernel
+def _merged(key: Ints, order: Ints) -> tuple[Ints, Ints]:
+    """The term of each part, and the first part of each term. Parts with equal keys merge, unless those are odd."""
+    term, leader, count = np.empty_like(order), np.empty_like(order), 0
+    for part in order:
+        if count == 0 or key[part] != key[leader[count - 1]] or key[part] & 1:
+            leader[count] = part
+            count += 1
+        term[part] = count - 1
+    return term, leader[:count]

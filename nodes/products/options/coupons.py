@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Bools, Days, Floats, Ints, Texts
+from ...arrays import Bools, Days, Floats, Ints, Texts, repeated
 from ...dates.schedules import Periods
 from ..trades import Notes
 from .rates import Rates
@@ -55,7 +55,7 @@ class Formulas:
         usual |= {"floor": -np.inf, "cap": np.inf, "low": -np.inf, "high": np.inf}
         usual |= {"first": NO_RATE, "second": NO_RATE, "natural": False}
         arrays = {name: np.full(len(pay), value) for name, value in (usual | terms).items()}
-        names = np.full(len(pay), leg, dtype=object)
+        names = repeated(leg, len(pay))
         return cls(names, periods.trade, periods.start, periods.end, pay, notional, accrual, **arrays)
 
     @classmethod
