@@ -221,6 +221,16 @@ def test_bad_methods_are_refused(settings, message):
         pv(LEG, models=settings)
 
 
+def test_under_the_lgm_a_swap_that_pays_late_gives_its_rate_no_more_vol():
+    """The PDE reads each flow of the swap. Counting the two days of lag into its length adds 0.3 bp to the cap."""
+    stated = {"kind": "lgm", "mean_reversion": 0.03, "sigma": 0.01}
+    cap = option("cms_cap", index="USD-SOFR", cms_tenor="2Y", rate=0.035, end="2Y")
+    found, expected = pv(
+        cap | {"model": "lgm"}, cap | {"model": "pde"}, models={"lgm": stated, "pde": stated | {"engine": "pde"}}
+    )
+    assert found == pytest.approx(expected, abs=2)
+
+
 def test_the_documented_comparison_is_what_its_job_gives():
     result, page = (
         rategraph.price(ROOT / "configs/convexity/job.toml", store=False),

@@ -98,14 +98,11 @@ class _SwapLaw(_UnderLgm):
             deviation = implied_bachelier(sign, self.forward, strike, target) / mapping.sensitivity(rows)[:, column]
         else:
             deviation, target = self.vols + np.zeros_like(self.forward), np.zeros_like(self.forward)
-        to_pay = decay_integral(mapping.kappa, (self.payments.pay - mapping.rates.start[rows]) / 365.0)
-        swaps = (
-            mapping.first_flow,
-            mapping.rates.annuity.amount,
-            decay_integral(mapping.kappa, mapping.time),
-            mapping.bond,
-            mapping.rates.float_months / 12,
-        )
+        # A floating leg that pays some days late moves as one that starts and ends so much later.
+        rates, origin = mapping.rates, decay_integral(mapping.kappa, mapping.rates.delay / 365.0)
+        to_pay = decay_integral(mapping.kappa, (self.payments.pay - rates.start[rows]) / 365.0) - origin[rows]
+        h = decay_integral(mapping.kappa, mapping.time) - origin[rates.annuity.owner]
+        swaps = mapping.first_flow, rates.annuity.amount, h, mapping.bond, rates.float_months / 12
         cells = (np.ascontiguousarray(each) for each in (self.forward, strike, deviation, target))
         return _swap_rate(*swaps, rows, column, to_pay, whole, self.payments.wanted, _NODES, _WEIGHTS, *cells)
 

@@ -81,6 +81,8 @@ class SwapRates:
     time: Floats
     start: Days
     months: Ints
+    delay: Ints
+    """The days from a swap's end to its last payment."""
     fixed_months: int
     float_months: int
     annuity: Flows
@@ -120,9 +122,9 @@ def swap_rates(index: Index, discount: str, past: Past, fixing: Days, months: In
     periods, pay, ones = schedule(index.float_frequency)
     floating = floating_leg(periods, pay, ones, 0 * ones, index, discount, past).flows
     time = np.maximum(years(past.as_of, fixing), 0.0)
-    return SwapRates(
-        index.name, fixing, time, start, months, index.fixed_frequency, index.float_frequency, annuity, floating
-    )
+    delay = (pay - periods.end)[np.diff(periods.trade, append=-1) != 0]
+    frequencies = index.fixed_frequency, index.float_frequency
+    return SwapRates(index.name, fixing, time, start, months, delay, *frequencies, annuity, floating)
 
 
 def index_rates(index: Index, past: Past, start: Days, end: Days) -> tuple[IndexRates, Mapping[int, str]]:
