@@ -134,6 +134,13 @@ def test_calibration_finds_the_volatilities_that_made_the_quotes(kinds):
     np.testing.assert_allclose(sigmas, [0.012] * 3 + [0.008] * (len(kinds) - 1), rtol=1e-7)
 
 
+def test_each_year_pays_the_whole_rate_and_no_more_across_a_leap_day():
+    low, high = value(
+        [deal("yoy_swap", start="2028-02-29", end="4Y", rate=k) for k in (0, 0.02)]
+    ).flow_rate.values.reshape(2, 4)
+    np.testing.assert_allclose(low - high, 0.02, rtol=1e-12)
+
+
 def test_a_zero_coupon_swap_has_a_delta_to_its_own_quote_alone():
     result = value([deal("zc_swap", rate=RATES[10])], rategraph.risk, factors={})
     delta = result.delta.squeeze("trade").to_series()

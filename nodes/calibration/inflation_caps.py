@@ -79,7 +79,8 @@ def _cap(quotes: InflationCaps, i: int, index: PriceIndex, economy: Economy, tod
     published: Fixings = market.get(InflationCurve, index.name).published
     top, bottom = (reference_levels(index, economy.index, published, today, d) for d in (periods.end, periods.start))
     ones = np.ones(len(periods.end))
-    payoffs = Payoffs.option(ones, terms.sign[i] * ones, compounded(periods, terms.strike[i] * ones))
+    strike = compounded(periods, terms.strike[i] * ones, bool(terms.year_on_year[i]))
+    payoffs = Payoffs.option(ones, terms.sign[i] * ones, strike)
     where = index, Universe((economy,)), today, economy.discount
     return Ratios(*where, periods.trade, top.delivery, payoffs, top, bottom, np.ones(1, dtype=np.bool_), Notes())
 

@@ -29,8 +29,10 @@ def inflation_periods(start: Days, end: Days, year_on_year: Bools) -> Periods:
     return Periods(trade, first, np.where(is_last, end[trade], last))
 
 
-def compounded(periods: Periods, rate: Floats) -> Floats:
+def compounded(periods: Periods, rate: Floats, year_on_year: bool) -> Floats:
     """What a unit grows to. Whole months count as twelfths of a year, and odd days by 30/360."""
+    if year_on_year:
+        return 1 + rate
     months = month_of(periods.end) - month_of(periods.start)
     is_whole = add_months(periods.start, months) == periods.end
     return np.asarray(
@@ -95,7 +97,7 @@ def _resolve(sign: int, year_on_year: bool, trades: Trades, past: Past) -> Ratio
     )
     if not year_on_year:
         bottom = bottom.where(np.isnan(own["base_level"]), Levels.given(own["base_level"]))
-    size, strike = own["notional"] * own["position" if sign else "side"], compounded(periods, own["rate"])
+    size, strike = own["notional"] * own["position" if sign else "side"], compounded(periods, own["rate"], year_on_year)
     payoffs = Payoffs.option(size, np.full(len(size), sign), strike) if sign else Payoffs.linear(size, strike)
     notes = _missing(index.name, periods.trade, bottom, published) | _missing(index.name, periods.trade, top, published)
     where = index, trades.options["universe"], past.cutoff, trades.discount
