@@ -208,6 +208,10 @@ def test_bad_trades_fail_alone():
         (option("cap", rate=0.03, currency="USD", fx_correlation=0.2), "[fx_vols.EURUSD]"),
         (option("collar", cap_rate=0.03), "column floor_rate: a collar needs it"),
         (option("range_accrual", rate=0.03), "needs range_low, range_high or both"),
+        (
+            option("range_accrual", rate=0.03, range_low=0.01, observation="once", leverage=1, correlation=0.5),
+            "a second rate that differs",
+        ),
         (option("cms_cap", rate=0.0, cms_tenor="10Y", other_tenor="2Y", correlation=0.5, model="lgm"), "one factor"),
     ]
     trades = [option("cap", rate=0.03), option("digital_cap", rate=0, payout=0.01), *(trade for trade, _ in cases)]

@@ -128,6 +128,7 @@ def _range_faults(trades: Trades) -> Iterator[Fault]:
     yield daily & trades["in_arrears"], "in_arrears", "it has no meaning for daily observations"
     yield daily & geared & ~second, "correlation", "a floating coupon needs its correlation with the daily rate"
     yield second & ~geared, "leverage", "without it the second rate is not paid"
+    yield from ((broken & ~daily, term, rule) for broken, term, rule in _two_rate_faults(trades))
 
 
 def _on_cms(product: Product) -> Product:
