@@ -136,6 +136,29 @@ def test_after_expiry_a_swaption_is_its_swap_where_it_was_exercised():
     assert (result.epe.sel(counterparty="C")[4:] == 0).all()
 
 
+def test_trades_that_replicate_each_other_offset_on_every_path():
+    """A mean is right whatever a flow moves with, so only a hedge shows that it moves with the right thing."""
+    dates = {"start": "2024-12-18", "end": "2028-12-18"}
+    hedge, cap = trade(side="receiver", **dates), trade(type="cap", index=EURIBOR, model="lgm", **dates)
+    half_yearly = {"index": EURIBOR, "fixed_frequency": "6M", "fixed_day_count": "ACT/360"}
+    late = {"start": "2028-12-18", "end": "2029-06-18"}
+    option = {"type": "fx_option", "pair": "EURUSD", "option": "call", "strike": 1.1, "notional": 1e6, "end": "4Y"}
+    inverse = {"pair": "USDEUR", "option": "put", "strike": 1 / 1.1, "notional": 1.1e6, "position": "short"}
+    sets = [  # Each with the share of its first trade's exposure that the difference in terms explains.
+        ([trade(lookback=5, lockout=2, **dates), hedge], 0.015),
+        ([trade(averaging="true", float_frequency="3M", **dates), hedge | {"float_frequency": "3M"}], 0.015),
+        ([trade(type="fra", index=EURIBOR, **late), hedge | half_yearly | late], 0.002),
+        ([cap, cap | {"type": "floor", "side": "", "position": "short"}, hedge | half_yearly], 0.001),
+        ([option, option | inverse], 0.001),
+    ]
+    rows = [row | {"counterparty": f"hedged {i}"} for i, (own, _) in enumerate(sets) for row in own]
+    market = {"fixings": make_fixings(), "fx_vols": FX_VOLS, "models": FIXED | {"hybrid": CORRELATED}}
+    dates = {"dates": after(0.3, 1.2, 2.3, 3.4)}
+    result = simulate(apart([own[0] for own, _ in sets]) + rows, paths=1024, exposure=dates, **market)
+    alone, hedged = (result.epe + result.ene).max("date").values.reshape(2, -1)
+    np.testing.assert_array_less(hedged / alone, [share for _, share in sets])
+
+
 def test_a_bermudans_exercises_give_back_its_price():
     """The first coupon is paid late, so on the second date two exercises have passed and nothing has been paid."""
     bermudan = trade(type="bermudan", start="1Y", end="3Y", payment_lag=30)
@@ -150,6 +173,9 @@ CONTINGENT = [
     trade(type="cms_swap", index=EURIBOR, cms_tenor="10Y", start="3Y", end="3Y", model="lgm"),
     {"type": "range_accrual", "index": EURIBOR, "notional": 1e6, "rate": 0.04, "start": "3Y", "end": "1Y"}
     | {"range_low": 0.02, "range_high": 0.04, "model": "lgm"},
+    trade(type="range_accrual", index=EURIBOR, side="", start="3Y", end="1Y", model="lgm")
+    | {"range_low": 0.02, "range_high": 0.04, "observation": "once", "leverage": 1},
+    trade(type="cms_cap", index=EURIBOR, cms_tenor="5Y", start="3Y", end="2Y", model="lgm", discount_curve=EURIBOR),
 ]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from exposure_support import FIXED, FX_VOLS, after, apart, assert_within, exposure_job, simulate
+from option_support import NORMAL, flat
 from scipy.stats import norm
 from support import AS_OF, ROOT, cli, computed, csv_files, edit, make_job, make_quotes, pv, quietly, read_csv, trade
 
@@ -134,11 +135,12 @@ def test_a_trade_that_cannot_be_simulated_leaves_its_netting_set_incomplete():
         trade(counterparty="A", start="2024-02-01", end="2030-02-01"),
         {"type": "fx_forward", "pair": "EURUSD", "notional": 1e6, "fx_rate": 1.1, "end": "5Y", "counterparty": "C"},
         trade(type="cap", currency="EUR", fx_correlation=0.2, model="lgm", counterparty="C"),
+        trade(type="cap", index="EUR-EURIBOR-6M", rate=0, in_arrears="true", correlation=0.9, counterparty="C"),
     ]
     with pytest.warns(UserWarning) as caught:
-        result = rategraph.exposure(exposure_job(BOOK + bad, paths=256))
+        result = rategraph.exposure(exposure_job(BOOK + bad, paths=256, cap_vols=flat(NORMAL)["cap_vols"]))
     assert any("EUR/USD moves only with the two rates" in str(each.message) for each in caught)
-    causes = ("fixing of 2025-02-03 is missing", "no [fx_vols.EURUSD]", "no method for a quanto")
+    causes = ("fixing of 2025-02-03 is missing", "no [fx_vols.EURUSD]", "for a quanto", "on different days")
     for message, cause in zip(result.message.values[4:], causes, strict=True):
         assert cause in message
     assert list(result.complete.values) == [False, True, False]

@@ -17,7 +17,7 @@ from ..models.joint import Joint
 from ..models.lgm import Lgm, swap_terms
 from ..models.ratios import expected_payoff, level_forms
 from ..products.callables.form import NO_EXERCISE, Callables
-from ..products.callables.payoffs import Payoffs, linear_flows, rates_on
+from ..products.callables.payoffs import Payoffs, linear_flows, observation_days, rates_on
 from ..products.hybrid.ratios import Ratios
 from ..products.linear.swaps import Linear
 from ..products.options.coupons import NO_RATE, Coupons
@@ -140,27 +140,23 @@ def _swaptions(builder: Builder, request: Request, brief: Brief) -> None:
 def _coupons(builder: Builder, request: Request, brief: Brief) -> Notes:
     """As callables that nobody can call."""
     coupons: Coupons = request.trades
-    formulas, seen, none = coupons.formulas, coupons.observations, np.empty(0, dtype=np.int64)
-    ranged = np.isin(np.arange(len(formulas.pay)), seen.coupon)
-    floating = np.unique(formulas.trade[ranged & (formulas.first != NO_RATE)]).tolist()
-    failures = dict.fromkeys(floating, "exposure has no method for a range accrual with a floating coupon")
-    builder.today[list(failures)] = np.nan
-    ones, exercises = np.ones(len(ranged)), Exercises(none, none, none, none)
-    never = np.full(len(ones), NO_EXERCISE)
+    ones, none = np.ones(len(coupons.formulas.pay)), np.empty(0, dtype=np.int64)
+    never, exercises = np.full(len(ones), NO_EXERCISE), Exercises(none, none, none, none)
     options = Callables(
         coupons, ones, 0 * ones, never, ones == 0, exercises, 0 * builder.today, cast(Any, None), Notes()
     )
-    _callables(builder, replace(request, trades=options), brief)
-    return Notes(failures)
+    return _callables(builder, replace(request, trades=options), brief)
 
 
-def _callables(builder: Builder, request: Request, brief: Brief) -> None:
+def _callables(builder: Builder, request: Request, brief: Brief) -> Notes:
     options: Callables = request.trades
     market, coupons, as_of = request.market, options.coupons, request.market.as_of
     trade, rights = coupons.formulas.trade, _Rights(builder, brief, options.exercises, as_of)
     if len(trade) == 0:
-        return
+        return Notes()
     payoffs = Payoffs.of(options, as_of, _OBSERVATION_DAYS)
+    notes = _fixed_apart(payoffs, as_of)
+    builder.today[list(notes.failures)] = np.nan
     is_linear = np.isin(np.arange(len(trade)), payoffs.coupon[payoffs.linear])
 
     def terms(chosen: Bools, owner: Ints, weight: Floats) -> Terms:
@@ -190,6 +186,17 @@ def _callables(builder: Builder, request: Request, brief: Brief) -> None:
         add_contingent(frame, Contingent(*both), notice)
     delivered = (options.position * ~brief.in_cash)[gains.trade]
     rights.add_terms(Terms.joined([held, replace(gains, value=gains.value * delivered)]))
+    return notes
+
+
+def _fixed_apart(payoffs: Payoffs, as_of: int) -> Notes:
+    """A table reads the state of one day."""
+    coupons = payoffs.options.coupons
+    own = coupons.formulas[payoffs.coupon]
+    days = observation_days(coupons, as_of)[np.stack([own.first, own.second, payoffs.rate, payoffs.less])]
+    apart = ((days > as_of) & (days < days.max(axis=0) - _OBSERVATION_DAYS)).any(axis=0)
+    cause = "exposure has no method for a coupon on two rates that are fixed on different days"
+    return Notes(dict.fromkeys(own.trade[apart].tolist(), cause))
 
 
 def _payoff_tables(frame: Frame, payoffs: Payoffs, rows: Ints, request: Request) -> Floats:

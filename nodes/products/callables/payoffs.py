@@ -46,7 +46,8 @@ def rates_on(coupons: Coupons, numbers: Ints, bonds: Bonds, states: int) -> Floa
         if isinstance(table, KnownRates):
             values[own] = table.value[rows, None]
         elif len(own):
-            parts = {part_name(Curve, name): _OnStates(bonds, name) for name in (coupons.discount, table.index)}
+            curves = (table.index, table.annuity.discount) if isinstance(table, SwapRates) else (table.index,)
+            parts = {part_name(Curve, name): _OnStates(bonds, name) for name in curves}
             market = Market(0, states, parts)
             if isinstance(table, IndexRates):
                 values[own] = table.known[rows, None] + table.growth(market, rows)
