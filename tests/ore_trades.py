@@ -3,6 +3,10 @@
 from xml.etree import ElementTree
 
 from peers.ore_desk import element
+from peers.ore_portfolios import CORRELATION
+from support import quietly
+
+import rategraph
 
 INDEX, NOTIONAL = "EUR-EURIBOR-3M", 1e7
 
@@ -58,6 +62,28 @@ def listed(*dates):
     return {"ScheduleData": {"Dates": {"Calendar": "TARGET", "Dates": {"Date": list(dates)}}}}
 
 
+def zero_coupon(rules=None, day_count="Year", **terms):
+    rules = {"Tenor": "0D"} | (rules or {})
+    return leg("ZeroCouponFixed", "true", "", day_count, {"Rates": {"Rate": 0.025}} | terms, rules)
+
+
+def on_swap_rates(kind="CMS", **terms):
+    rates = {"Index": "EUR-CMS-10Y"} if kind == "CMS" else {"Index1": "EUR-CMS-10Y", "Index2": "EUR-CMS-1Y"}
+    return leg(kind, "true", "1Y", "30/360", rates | {"FixingDays": 2, "IsInArrears": "false"} | terms)
+
+
+def digital(kind, strike, **terms):
+    options = {"CallPosition": "Long", "IsCallATMIncluded": "true", "CallStrikes": {"Strike": strike}}
+    options |= {"CallPayoffs": {"Payoff": 0.01}, "PutPosition": "Short", "IsPutATMIncluded": "false"}
+    options |= {"PutStrikes": {"Strike": strike - 0.005}, "PutPayoffs": {"Payoff": 0.002}}
+    data = {f"{kind}LegData": on_swap_rates(kind, **terms)[f"{kind}LegData"]} | options
+    return leg(f"Digital{kind}", "false", "1Y", "30/360", data)
+
+
+def correlated(trade):
+    return trade | {"Envelope": trade["Envelope"] | {"AdditionalFields": {"correlation": CORRELATION}}}
+
+
 def write(path, trades):
     tree = element("Portfolio", {f"Trade id={name}": trade for name, trade in trades.items()})
     ElementTree.indent(tree)
@@ -83,7 +109,18 @@ BOND["LegData"] = fixed(SEASONED | {"Convention": "U"}, Payer="false", Notionals
 CALL_DATA = {"Styles": {"Style": "Bermudan"}, **listed("2027-06-17", "2030-06-17"), "Prices": {"Price": [1.01, 1]}}
 CALL_DATA |= {"PriceTypes": {"PriceType": "Clean"}, "IncludeAccruals": {"IncludeAccrual": "true"}}
 
+PREMIUM = {"Premiums": {"Premium": {"Amount": 1e5, "Currency": "EUR", "PayDate": "2026-06-17"}}}
+FEES = {"ExerciseFees": {"ExerciseFee": [5e4, 3e4]}}
+SHARES = {"ExerciseFees": {"ExerciseFee type=Percentage": 0.004}, "ExerciseFeeSettlementPeriod": "2D"}
+SHARES["ExerciseFeeSettlementCalendar"] = "TARGET"
+HALVED = {"Notionals": {"Notional": NOTIONAL, "Notional startDate=2028-06-17": 5e6}}
+FLEXI = {"LowerNotionalBounds": {"Notional": [9e6, 7e6, 4e6, 0]}, "LegData": [fixed(**HALVED), floating(**HALVED)]}
+COLLAR = {"Caps": {"Cap": [0.04, 0.035]}, "Floors": {"Floor": 0.025}}
+
 LINEAR = {
+    "zero-coupon": swap(zero_coupon(STUB), overnight(STUB)),
+    "zero-simple": swap(zero_coupon(STUB, "A360", Compounding="Simple", SubtractNotional="false")),
+    "zero-odd": swap(zero_coupon(STUB, "ActActISDA")),
     "bond": of_type("Bond", BOND),
     "plain": swap(fixed(), floating(terms={"Spreads": {"Spread": 0.001}, "FixingDays": 2, "IsInArrears": "false"})),
     "seasoned": swap(fixed(SEASONED), floating(SEASONED)),
@@ -125,22 +162,151 @@ OPTIONS = {
     "collar": cap(Caps={"Cap": 0.035}, Floors={"Floor": 0.02}),
     "capped": swap(fixed(), floating(terms={"Caps": {"Cap": 0.035}, "Spreads": {"Spread": 0.002}})),
     "cms": swap(fixed(), CMS),
+    "unpaid-cap": cap(Caps={"Cap": 0.03}, **PREMIUM),
+    "stepped-collar": cap("Short", LegData=floating(Payer="true", **STEPS), **COLLAR, **PREMIUM),
+    "naked": swap(floating(terms=COLLAR | {"NakedOption": "true", "Spreads": {"Spread": 0.002}})),
+    "naked-cap": swap(floating(terms={"Caps": {"Cap": 0.04}, "NakedOption": "true", "Gearings": {"Gearing": 1.5}})),
+    "capped-basis": swap(floating(terms=COLLAR), overnight() | {"Payer": "true"}, FEE),
+    "cms-floating": swap(on_swap_rates(Caps={"Cap": 0.04}), floating()),
+    "cms-spread": correlated(swap(on_swap_rates("CMSSpread", Gearings={"Gearing": 2}, Floors={"Floor": 0}))),
+    "digital": swap(digital("CMS", 0.05, Gearings={"Gearing": 1.5}, Spreads={"Spread": 0.002})),
+    "digital-spread": correlated(swap(digital("CMSSpread", 0.004))),
 }
 
-_USUAL = {"index": INDEX, "notional": NOTIONAL, "start": "2026-06-17", "end": "2031-06-17"}
-_SWAP = _USUAL | {"side": "payer", "rate": 0.027}
-OWN = {
-    "plain": _SWAP | {"type": "swap", "spread": 0.001},
-    "seasoned": _SWAP | {"type": "swap", "start": "2024-06-17"},
-    "fra": _SWAP | {"type": "fra", "side": "receiver", "rate": 0.02, "start": "2025-09-17", "end": "2025-12-17"},
-    "european": _SWAP | {"type": "swaption"},
-    "late-european": _SWAP | {"type": "swaption", "start": "2028-06-17", "position": "short"},
-    "par-yield": _SWAP | {"type": "swaption", "settled": "par yield"},
-    "bermudan": _SWAP | {"type": "bermudan"},
-    "with-notice": _SWAP | {"type": "bermudan", "start": "2028-06-17", "spot_lag": 5},
-    "cap": _USUAL | {"type": "cap", "rate": 0.03},
-    "floor": _USUAL | {"type": "floor", "rate": 0.02, "position": "short"},
-    "collar": _USUAL | {"type": "collar", "cap_rate": 0.035, "floor_rate": 0.02},
-    "capped": _SWAP | {"type": "structured_swap", "cap_rate": 0.035, "spread": 0.002},
-    "cms": _SWAP | {"type": "cms_swap", "cms_tenor": "10Y"},
+RIGHTS = {
+    "uneven": option(["2026-06-01", "2027-06-17", "2028-05-13", "2029-09-03"]),
+    "mid-european": option(["2026-08-03"]),
+    "mid-coupon": option(["2026-12-17", "2028-03-17"], MidCouponExercise="true", LongShort="Short"),
+    "american": option(["2025-01-02", "2031-06-16"], Style="American"),
+    "with-fees": option(CALLS, **FEES),
+    "with-shares": option(CALLS, [fixed(**STEPS), floating(**STEPS)], **SHARES),
+    "with-premium": option(CALLS[:1], LongShort="Short", **PREMIUM),
+    "cancelled": option(CALLS[1:], kind="CallableSwap", LongShort="Short", **FEES, **PREMIUM),
+    "flexi": of_type("FlexiSwap", FLEXI | {"OptionLongShort": "Short"}),
 }
+"""These are compared at a fixed volatility, since the two programs choose other baskets for them."""
+
+
+def _layer(notional, end, calls):
+    terms = {"Notionals": {"Notional": notional}}
+    legs = [fixed({"EndDate": end}, **terms), floating({"EndDate": end}, **terms)]
+    return option(calls, legs, "CallableSwap", LongShort="Short") if calls else swap(*legs)
+
+
+FLEXI_LAYERS = {
+    "9-10": _layer(1e6, "2028-06-17", CALLS[:2]),
+    "7-9": _layer(2e6, "2028-06-17", CALLS[1:2]),
+    "5-7": _layer(2e6, "2028-06-17", []),
+    "4-5": _layer(1e6, "2031-06-17", CALLS[2:]),
+    "0-4": _layer(4e6, "2031-06-17", CALLS[3:]),
+}
+"""The flexi-swap, by millions of its notional. This release of ORE has no engine for the whole."""
+
+_TERMS = {"notional": NOTIONAL, "start": "2026-06-17", "end": "2031-06-17"}
+_USUAL, _LEGS = _TERMS | {"index": INDEX}, _TERMS | {"type": "legs"}
+_SWAP, _CMS = _USUAL | {"side": "payer", "rate": 0.027}, _USUAL | {"cms_tenor": "10Y"}
+_SPREAD = _CMS | {"other_tenor": "1Y", "correlation": CORRELATION}
+_FIXED, _FLOATING = {"side": "pay", "rate": 0.027}, {"side": "receive", "index": INDEX}
+_ONCE = {"side": "pay", "currency": "EUR", "rate": 0.025, "frequency": "once", "payment_lag": 0}
+_SOLD_COLLAR = _USUAL | {"type": "collar", "position": "short", "floor_rate": 0.025, "spread": 0.002}
+_CALLABLE = _TERMS | {"type": "callable", "legs": [_FIXED, _FLOATING]}
+
+
+def _fee(date, amount):
+    return _LEGS | {"legs": [_ONCE | {"rate": 0}], "fees": [{"date": date, "amount": amount}]}
+
+
+def _digitals(rate, call, put):
+    sold = {"type": "digital_floor", "position": "short", "rate": put - 1e-10, "payout": 0.002}
+    return [rate | {"type": "digital_cap", "rate": call, "payout": 0.01}, rate | sold]
+
+
+OWN = {
+    "plain": [_SWAP | {"type": "swap", "spread": 0.001}],
+    "seasoned": [_SWAP | {"type": "swap", "start": "2024-06-17"}],
+    "fra": [_SWAP | {"type": "fra", "side": "receiver", "rate": 0.02, "start": "2025-09-17", "end": "2025-12-17"}],
+    "zero-coupon": [
+        _LEGS | {"end": "2031-08-29", "legs": [{"side": "receive", "index": "EUR-ESTR", "stub": "short back"}]},
+        _fee("2031-08-29", NOTIONAL * (1 - 1.025**5)),
+    ],
+    "zero-simple": [_LEGS | {"end": "2031-08-29", "legs": [_ONCE | {"exchange": "final"}]}],
+    "european": [_SWAP | {"type": "swaption"}],
+    "late-european": [_SWAP | {"type": "swaption", "start": "2028-06-17", "position": "short"}],
+    "par-yield": [_SWAP | {"type": "swaption", "settled": "par yield"}],
+    "bermudan": [_SWAP | {"type": "bermudan"}],
+    "with-notice": [_SWAP | {"type": "bermudan", "start": "2028-06-17", "spot_lag": 5}],
+    "cap": [_USUAL | {"type": "cap", "rate": 0.03}],
+    "unpaid-cap": [_USUAL | {"type": "cap", "rate": 0.03}, _fee("2026-06-17", -1e5)],
+    "floor": [_USUAL | {"type": "floor", "rate": 0.02, "position": "short"}],
+    "collar": [_USUAL | {"type": "collar", "cap_rate": 0.035, "floor_rate": 0.02}],
+    "capped": [_SWAP | {"type": "structured_swap", "cap_rate": 0.035, "spread": 0.002}],
+    "naked": [
+        _SOLD_COLLAR | {"cap_rate": 0.04, "end": "2026-09-17"},
+        _SOLD_COLLAR | {"cap_rate": 0.035, "start": "2026-09-17"},
+    ],
+    "naked-cap": [_USUAL | {"type": "cap", "rate": 0.04, "gearing": 1.5}],
+    "cms": [_SWAP | _CMS | {"type": "cms_swap"}],
+    "cms-floating": [
+        _CMS | {"type": "structured_leg", "position": "short", "cap_rate": 0.04},
+        _LEGS | {"legs": [_FLOATING]},
+    ],
+    "cms-spread": [_SPREAD | {"type": "cms_cap", "position": "short", "rate": 0, "gearing": 2, "other_gearing": 2}],
+    "digital": [
+        _CMS | {"type": "structured_leg", "gearing": 1.5, "spread": 0.002},
+        *_digitals(_CMS, 0.048 / 1.5, 0.043 / 1.5),
+    ],
+    "digital-spread": [_SPREAD | {"type": "structured_leg"}, *_digitals(_SPREAD, 0.004, -0.001)],
+}
+"""Each trade as a sum of our own."""
+OWN_RIGHTS = {
+    "american": [_SWAP | {"type": "american", "spot_lag": 0}],
+    "mid-coupon": [
+        _CALLABLE
+        | {"exercise": {"right": "enter", "position": "short", "dates": ["2026-12-17", "2028-03-17"], "notice": 0}}
+    ],
+    "with-fees": [
+        _CALLABLE
+        | {"exercise": {"right": "enter", "dates": CALLS, "notice": 0, "mid_period": "next", "fee": [5e4, *[3e4] * 4]}}
+    ],
+    "with-premium": [
+        _CALLABLE | {"exercise": {"right": "enter", "position": "short", "dates": ["2026-06-17"]}},
+        _fee("2026-06-17", 1e5),
+    ],
+    "flexi": [
+        _CALLABLE
+        | {
+            "type": "flexi_swap",
+            "notional": [{"date": "2026-06-17", "value": 1e7}, {"date": "2028-06-17", "value": 5e6}],
+        }
+        | {"lower_notional": [9e6, 7e6, 4e6, 0], "exercise": {"position": "short", "first": "2026-06-17"}}
+    ],
+}
+
+
+def assert_equals_own(result, job, own, tolerance=1e-13):
+    parts = [{"id": f"{name} {i}"} | part for name, each in own.items() for i, part in enumerate(each)]
+    values = rategraph.price(job.replace(trades=parts)).pv.to_series()
+    sums = values.groupby(lambda name: name.split()[0]).sum(skipna=False)
+    errors = abs(result.pv.to_series()[sums.index] - sums) / NOTIONAL
+    assert (errors < tolerance).all(), errors[~(errors < tolerance)].to_dict()
+
+
+def imported(folder, job, trades):
+    result = quietly(rategraph.price, job.replace(trades=write(folder / "portfolio.xml", trades)))
+    assert (result.status == "ok").all(), set(result.message.values)
+    return result
+
+
+def gaps(result, values):
+    """In basis points of the notional."""
+    return (result.pv - values).to_series() / NOTIONAL * 1e4
+
+
+def assert_refused(folder, job, refused):
+    """`refused` has each trade under a part of its message."""
+    path = write(folder / "refused.xml", {f"T{i}": each for i, each in enumerate(refused.values())})
+    result = quietly(rategraph.price, job.replace(trades=path))
+    assert (result.status == "failed").all()
+    assert result.message.values[0].startswith(f"{path}, line 3, trade 1, ")
+    for part, message in zip(refused, result.message.values, strict=True):
+        assert part in message, message

@@ -81,6 +81,40 @@ def test_compounding_cut_off_and_cash_settlement():
     np.testing.assert_allclose(result.pv, rategraph.price(job).pv, rtol=1e-12, equal_nan=False)
 
 
+def test_two_floating_legs_resets_and_premiums():
+    across = {"Convention": "EUR-ESTR-3M-USD-SOFR-3M", "Buy Sell": "Buy", "Fixed Rate": "0.2", "FX Rate": "1.1"}
+    basis = {"Convention": "USD-SOFR-3M-FED-FUND-3M", "Buy Sell": "Sell", "Fixed Rate": "0.05"}
+    resetting = {"Leg 1 Index": "EUR-ESTR", "Leg 1 Notional Currency": "USD", "Leg 1 FX Reset Index": "EUR/USD-ECB"}
+    resetting |= {f"Leg 1 Notional {word} Exchange": "true" for word in ("Initial", "Intermediate", "Final")}
+    premium = {"Payoff Settlement Type": "Physical", "Premium Amount": "5000", "Premium Date": "01/04/2025"}
+    premium |= {"Premium Direction": "Pay", "Premium Currency": "USD"}
+    rows = [row(across), row(basis), row(BY_LEGS, ON_TARGET, resetting), row(BY_CONVENTION, OPTION, premium)]
+
+    def quarterly(side, index, calendar, **terms):
+        return {"side": side, "index": index, "frequency": "3M", "calendar": calendar, "payment_lag": 2} | terms
+
+    lent = {"exchange": True, "exchange_with_coupons": True}
+    reset = {"frequency": "6M", "payment_lag": 0, "exchange": True, "notional_currency": "USD"}
+    own = [
+        [quarterly("pay", "EUR-ESTR", "TARGET+USNY", spread=0.002, **lent),
+         quarterly("receive", "USD-SOFR", "TARGET+USNY", notional=1.1e6, **lent)],
+        [quarterly("receive", "USD-SOFR", "US-SOFR", spread=0.0005),
+         quarterly("pay", "USD-FedFunds", "USNY", payment_calendar="US-SOFR")],
+        [quarterly("receive", "EUR-ESTR", "TARGET", **reset)],
+    ]  # fmt: skip
+    own = [{"type": "swap", "legs": legs} for legs in own]
+    own.append({"type": "callable", "legs": [{"side": "pay", "rate": 0.035}, {"side": "receive", "index": "USD-SOFR"}]})
+    own[-1] |= {
+        "exercise": {"right": "enter", "dates": ["2026-06-17"]},
+        "fees": [{"date": "2025-04-01", "amount": -5e3}],
+    }
+    job = make_job(pd.DataFrame([each | {"Id": i} for i, each in enumerate(rows)]))
+    job = job.replace(curves=job.curves | {"USD-FedFunds": {"table": {"1Y": "3.1%", "5Y": "3.3%"}}})
+    usual = {"notional": 1e6, "start": "2026-06-17", "end": "3Y"}
+    expected = rategraph.price(job.replace(trades=[{"id": i} | usual | each for i, each in enumerate(own)]))
+    np.testing.assert_allclose(rategraph.price(job).pv, expected.pv, rtol=1e-12, equal_nan=False)
+
+
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
@@ -101,7 +135,7 @@ def test_compounding_cut_off_and_cash_settlement():
                 {"Payoff Settlement Type": "Physical", "Premium Amount": "5"},
                 {"Premium Date": "01/04/2025"},
             ],
-            "Premium Amount: a premium that is still to be paid",
+            "Premium Direction: it is missing",
         ),
     ],
 )

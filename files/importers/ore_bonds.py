@@ -4,8 +4,10 @@ import numpy as np
 
 from ...nodes.dates.days import to_date
 from ..groups import Setting
-from .ore_legs import number, read_dates, read_leg, steps
-from .shared import Entry, flat_terms, parse_boolean, schedule, word_parser
+from .options import STRUCTURED
+from .ore_legs import read_legs
+from .ore_values import number, read_dates, steps
+from .shared import Entry, flat_terms, only, parse_boolean, schedule
 from .xml import Element
 
 _DESCRIPTIVE = ("IssuerId", "SecurityId", "IncomeCurveId", "SettlementDays", "Calendar", "IssueDate", "SubType")
@@ -26,12 +28,15 @@ def _bond(data: Element, rights: Entry, setting: Setting) -> Entry:
     if not data["LegData"]:
         raise data["LegData"].fault("it is missing, and reference data is not read")
     data.dismiss(*_DESCRIPTIVE)
-    leg, size = read_leg(data["LegData"], setting), data["BondNotional"].optional(number, 1.0)
+    (leg, *others), size = read_legs(data["LegData"], setting), data["BondNotional"].optional(number, 1.0)
+    coupons = data["LegData"][f"{data['LegData']['LegType'].text}LegData"]
+    if others or "observed" in leg or coupons["NakedOption"].optional(parse_boolean):
+        raise data["LegData"].fault("a bond cannot have a naked or a digital option")
     leg |= {"notional": np.multiply(leg["notional"], size).tolist(), "exchange": ["interim", "final"]}
     credit, is_risky = data["CreditCurveId"].optional(str), data["CreditRisk"].optional(parse_boolean, True)
     terms: Entry = {"discount_curve": data["ReferenceCurveId"].required(str)}
     if not rights and not (credit and is_risky):
-        return terms | {"type": "legs", "legs": [leg]}
+        return terms | {"type": "legs" if leg.keys().isdisjoint(STRUCTURED) else "structured_legs", "legs": [leg]}
     what = "a bond with a credit curve or a right"
     amounts = {key: leg.pop(key) for key in ("notional", "rate", "exchange") if key in leg}
     rules, days = flat_terms([leg], (), what, setting), schedule(leg, setting)
@@ -52,7 +57,7 @@ def _bond(data: Element, rights: Entry, setting: Setting) -> Entry:
 def _right(data: Element, setting: Setting) -> Entry:
     for tag, word in _ONLY.items():
         for each in data[f"{tag}s"].each(tag):
-            each.required(word_parser(f"{word}, the only one", {word: ""}))
+            each.required(only(word))
     for each in data["IncludeAccruals"].each("IncludeAccrual"):
         each.expect(parse_boolean, True)
     days = read_dates(data["ScheduleData"], setting)

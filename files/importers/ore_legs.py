@@ -1,36 +1,38 @@
 """`LegData` of the Open Source Risk Engine, with the defaults that its user guide states."""
 
-import datetime
 import re
 from collections.abc import Callable
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ...nodes.arrays import Days
-from ...nodes.dates.days import EARLIEST, LATEST, Tenor, month_end, to_date, to_day
-from ...nodes.dates.indices import BUILT_IN, parse_currency, parse_frequency, parse_lag
-from ...nodes.dates.schedules import STUBS
+from ...nodes.arrays import Days, Floats
+from ...nodes.dates.day_counts import DAY_COUNTS as FRACTIONS
+from ...nodes.dates.days import EARLIEST, LATEST, Tenor, to_day
+from ...nodes.dates.indices import BUILT_IN, parse_currency, parse_lag
 from ..cells import shown
-from ..groups import Setting
-from ..terms import LARGEST_AMOUNT
+from ..groups import Setting, TermError
+from .options import option_legs
+from .ore_values import date, number, read_schedule, steps
 from .shared import (
     DAY_COUNTS,
     Entry,
     calendar_name,
+    in_periods,
     index_of,
+    opposite,
+    padded,
     parse_boolean,
+    parse_position,
     parse_roll,
     schedule,
     word_parser,
 )
 from .xml import Element
 
-_day_count = word_parser("a day count", DAY_COUNTS)
-_rule = word_parser("a rule", {"short back": "Forward", "short front": "Backward", "once": "Zero"})
-_leg_type = word_parser("a type of leg", {"Fixed": "", "Floating": "", "CMS": ""})
+_day_count = word_parser("a day count", DAY_COUNTS | {"Year": "1/1"})
+_compounding = word_parser("a compounding", {"Simple": "", "Compounded": ""})
 _amortization = word_parser(
     "an amortization", dict.fromkeys(("FixedAmount", "RelativeToInitialNotional", "RelativeToPreviousNotional"), "")
 )
@@ -41,119 +43,24 @@ _EXCHANGES = {
 }
 
 
-def number(text: str) -> float:
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text, re.ASCII) or abs(float(text)) > LARGEST_AMOUNT:
-        raise ValueError(f"{shown(text)} is not a number up to 1e18")
-    return float(text)
+def legs_of(data: Element, setting: Setting) -> list[Entry]:
+    """All of a trade's, apart from its lists of cash flows."""
+    elements = [each for each in data.each("LegData") if each["LegType"].text != "Cashflow"]
+    if not elements:
+        raise data["LegData"].fault("it needs a fixed or a floating leg")
+    return [leg for each in elements for leg in read_legs(each, setting)]
 
 
-def date(text: str) -> datetime.date:
-    """ORE's forms: the year first, or the day first, or a spreadsheet's serial number."""
-    if re.fullmatch("[0-9]{5}", text):
-        day = datetime.date(1899, 12, 30) + datetime.timedelta(int(text))
-    else:
-        day_last = re.sub(r"^(\d\d)[-/.](\d\d)[-/.](\d{4})$", r"\3\2\1", text)
-        try:
-            day = datetime.date.fromisoformat(re.sub("[-/.]", "", day_last))
-        except ValueError:
-            raise ValueError(f"{shown(text)} is not a date") from None
-    if not EARLIEST <= to_day(day) <= LATEST:
-        raise ValueError(f"{shown(text)} is not between 1950 and 2150")
-    return day
+def read_legs(data: Element, setting: Setting) -> list[Entry]:
+    """A naked or a digital option becomes a leg of its own. A range names its index under the key `observed`."""
+    kind = data["LegType"].required(_leg_type)
+    leg = leg_terms(data, read_schedule(data["ScheduleData"], setting), setting)
+    return [_stated(each) for each in _LEG_TYPES[kind](data[f"{kind}LegData"], leg, setting)]
 
 
-def _frequency(text: str) -> str:
-    return "once" if text.upper() in ("1T", "0D") or not parse_frequency(text) else text
-
-
-def read_schedule(data: Element, setting: Setting) -> Entry:
-    if data["Dates"] and not data["Rules"]:
-        return _listed_schedule(data["Dates"], setting)
-    rules = data["Rules"]
-    stub, roll = rules["Rule"].optional(_rule, "short back"), rules["Convention"].required(parse_roll)
-    frequency = rules["Tenor"].required(_frequency)
-    leg = {
-        "start": rules["StartDate"].required(date),
-        "end": rules["EndDate"].required(date),
-        "frequency": "once" if stub == "once" else frequency,
-        "calendar": rules["Calendar"].required(partial(calendar_name, setting)),
-        "roll": roll,
-        "stub": "short back" if stub == "once" else stub,
-        "end_of_month": rules["EndOfMonth"].optional(parse_boolean, False),
-        "first_regular": rules["FirstDate"].optional(date),
-        "last_regular": rules["LastDate"].optional(date),
-    }
-    calendar, end = setting.conventions.parse("calendar", leg["calendar"]), np.array([to_day(leg["end"])])
-    if calendar.adjust(end, rules["TermConvention"].optional(parse_roll, roll)) != calendar.adjust(end, roll):
-        raise rules["TermConvention"].fault("it moves the end to another day than Convention does")
-    if leg["end_of_month"] and roll == "unadjusted":
-        anchor = leg["last_regular"] or leg["end"] if stub == "short front" else leg["first_regular"] or leg["start"]
-        day = np.array([to_day(anchor)])
-        if calendar.is_month_end(day) and day != month_end(day):
-            raise rules["EndOfMonth"].fault(f"unadjusted periods cannot roll on month ends from {anchor}")
-    for tag in ("RemoveFirstDate", "RemoveLastDate", "AdjustEndDateToPreviousMonthEnd"):
-        rules[tag].expect(parse_boolean, False)
-    return leg
-
-
-def read_dates(data: Element, setting: Setting) -> Days:
-    """All the dates of a schedule, adjusted. Listed ones need not be regular."""
-    days = (
-        _listed_dates(data["Dates"], setting)[0] if data["Dates"] else schedule(read_schedule(data, setting), setting)
-    )
-    if not len(days):
-        raise data.fault("it holds no date")
-    return days
-
-
-def _listed_dates(data: Element, setting: Setting) -> tuple[Days, str]:
-    """Adjusted, and the name of their calendar."""
-    name = data["Calendar"].optional(partial(calendar_name, setting), "WEEKENDS")
-    roll = data["Convention"].optional(parse_roll, "unadjusted")
-    days = np.array(sorted({to_day(each.required(date)) for each in data["Dates"].each("Date")}), dtype=np.int64)
-    data.dismiss("Tenor", "EndOfMonth")
-    return setting.conventions.parse("calendar", name).adjust(days, roll), name
-
-
-def _listed_schedule(data: Element, setting: Setting) -> Entry:
-    """The rules that give exactly the listed dates."""
-    days, calendar = _listed_dates(data, setting)
-    if len(days) < 2:
-        raise data.fault("it needs at least two dates")
-    months = min(max(round(float(np.median(np.diff(days)[1:-1] if len(days) > 3 else np.diff(days))) / 30.44), 1), 120)
-    frequency = "once" if len(days) == 2 else f"{months}M"
-    usual = {"start": to_date(days[0]), "end": to_date(days[-1]), "frequency": frequency, "calendar": calendar}
-    stubs = [{}, {"first_regular": to_date(days[1]), "last_regular": to_date(days[-2])}][: 1 + (len(days) > 3)]
-    rolls = ("modified following", "following", "unadjusted")
-    for regular, roll, stub, end_of_month in product(stubs, rolls, STUBS, (False, True)):
-        leg = usual | regular | {"roll": roll, "stub": stub, "end_of_month": end_of_month}
-        if days[-1] - days[0] > 4 * (roll != "unadjusted") and np.array_equal(schedule(leg, setting), days):
-            return leg
-    raise data.fault("these dates follow no regular schedule on their calendar")
-
-
-def steps(parent: Element, tag: str, starts: Callable[[], Days]) -> Any:
-    """None, one value, or a list with one for each period. A dated value holds for the periods from its date on."""
-    elements = parent.each(tag)
-    values, dates = (
-        [each.required(number) for each in elements],
-        [each.attribute("startDate", date) for each in elements],
-    )
-    if any(dates[1:]):
-        days = [to_day(day) for day in dates[1:] if day]
-        if len(days) < len(dates) - 1 or days != sorted(days):
-            raise parent.fault("every value after the first needs a startDate, and the dates must rise")
-        values = [values[i] for i in np.searchsorted(days, starts(), side="right")]
-    return values if len(set(values)) > 1 else next(iter(values), None)
-
-
-def read_leg(data: Element, setting: Setting) -> Entry:
-    kind, leg = data["LegType"].required(_leg_type), read_schedule(data["ScheduleData"], setting)
-
-    def starts() -> Days:
-        return schedule(leg, setting)[:-1]
-
-    leg["side"] = "pay" if data["Payer"].required(parse_boolean) else "receive"
+def leg_terms(data: Element, rules: Entry, setting: Setting) -> Entry:
+    """What every type of leg has, beside the `rules` of its schedule."""
+    leg = rules | {"side": "pay" if data["Payer"].required(parse_boolean) else "receive"}
     leg["currency"] = data["Currency"].required(parse_currency)
     leg["day_count"] = data["DayCounter"].required(_day_count)
     if data["DayCounter"].text == "30/360":  # In ORE, this alone is the US rule.
@@ -162,17 +69,93 @@ def read_leg(data: Element, setting: Setting) -> Entry:
     roll = data["PaymentConvention"].optional(parse_roll, "following")
     leg["payment_roll"] = None if leg["payment_lag"] else roll  # A lag counts business days, whatever the roll.
     leg["payment_calendar"] = data["PaymentCalendar"].optional(partial(calendar_name, setting))
-    leg |= _notionals(data, starts)
-    if kind == "Fixed":
-        if (rate := steps(data["FixedLegData"]["Rates"], "Rate", starts)) is None:
-            raise data["FixedLegData"]["Rates"].fault("it is missing")
-        leg["rate"] = rate
-    else:
-        leg |= _floating(data[f"{kind}LegData"], starts, setting)
-        if kind == "Floating" and not leg["payment_calendar"] and index_of(leg, setting).is_overnight:
-            stated = BUILT_IN.get(leg["index"], {}) | dict(setting.conventions.indices.get(leg["index"], {}))
-            leg["payment_calendar"] = stated.get("fixing_calendar", stated["calendar"])  # And not the schedule's.
+    return _stated(leg | _notionals(data, _starts(leg, setting)))
+
+
+def accruals(leg: Entry, setting: Setting) -> Floats:
+    days = schedule(leg, setting)
+    if leg["day_count"] == "Year":
+        return np.floor(FRACTIONS["ACT/ACT"](days[:-1], days[1:]) + 0.5)
+    if leg["day_count"] not in FRACTIONS:
+        raise TermError("DayCounter", f"a zero-coupon or an inflation trade cannot have {leg['day_count']}")
+    return FRACTIONS[leg["day_count"]](days[:-1], days[1:])
+
+
+def _stated(leg: Entry) -> Entry:
     return {key: value for key, value in leg.items() if value is not None}
+
+
+def _starts(leg: Entry, setting: Setting) -> Callable[[], Days]:
+    return lambda: schedule(leg, setting)[:-1]
+
+
+def _values(data: Element, tag: str, leg: Entry, setting: Setting, within: str = "") -> Any:
+    if (values := steps(data[f"{within}{tag}s"], tag, _starts(leg, setting))) is None:
+        raise data[f"{within}{tag}s"].fault("it is missing")
+    return values
+
+
+def _fixed(data: Element, leg: Entry, setting: Setting) -> list[Entry]:
+    return [leg | {"rate": _values(data, "Rate", leg, setting)}]
+
+
+def _zero_coupon(data: Element, leg: Entry, setting: Setting) -> list[Entry]:
+    """As the simple rate that pays the same."""
+    rate, days, (years, *later) = _values(data, "Rate", leg, setting), schedule(leg, setting), accruals(leg, setting)
+    if later or isinstance(rate, list) or not -1 < rate <= 1:
+        raise data.fault("it must have one period, and one rate in decimals")
+    is_simple = data["Compounding"].optional(_compounding) == "Simple"
+    interest, exchange = rate * years if is_simple else (1 + rate) ** years - 1, leg.get("exchange", [])
+    if not data["SubtractNotional"].optional(parse_boolean, True):
+        if "final" in exchange or leg["payment_lag"]:
+            raise data["SubtractNotional"].fault("with a final exchange or a payment lag, it must be true")
+        exchange = [*exchange, "final"]
+    rate = float(interest / FRACTIONS["ACT/365F"](days[:1], days[1:])[0])
+    return [leg | {"rate": rate, "day_count": "ACT/365F", "exchange": exchange or None}]
+
+
+def _coupons(data: Element, leg: Entry, setting: Setting) -> list[Entry]:
+    leg = _stated(leg | _floating(data, _starts(leg, setting), setting))
+    if "cms_tenor" not in leg and "payment_calendar" not in leg and index_of(leg, setting).is_overnight:
+        stated = BUILT_IN.get(leg["index"], {}) | dict(setting.conventions.indices.get(leg["index"], {}))
+        leg["payment_calendar"] = stated.get("fixing_calendar", stated["calendar"])  # And not the schedule's.
+    if not data["NakedOption"].optional(parse_boolean):
+        return [leg]
+    if "exchange" in leg or not (options := option_legs(leg, leg.pop("cap", None), leg.pop("floor", None), True)):
+        raise data["NakedOption"].fault("it needs Caps or Floors, and no exchange of notionals")
+    return options
+
+
+def _ranged(data: Element, leg: Entry, setting: Setting) -> tuple[Entry, Entry]:
+    """The floating leg, and one that observes its rate and still lacks a coupon and its bounds."""
+    rate = _stated(_floating(data, _starts(leg, setting), setting))
+    if "exchange" in leg or rate.keys() - {"index", "cms_tenor", "other_tenor", "in_arrears", "spread", "gearing"}:
+        raise data.fault("under a range or a digital, it can have only its index, IsInArrears, spreads and gearings")
+    observed = {key: rate.get(key) for key in ("cms_tenor", "other_tenor", "in_arrears")}
+    return leg | rate, leg | observed | {"observed": rate["index"]}
+
+
+def _digital(data: Element, leg: Entry, setting: Setting) -> list[Entry]:
+    """Strikes are those of the geared coupon."""
+    inner = data[data.tag.removeprefix("Digital")]
+    floating, ranged = _ranged(inner, leg, setting)
+    legs = [] if inner["NakedOption"].optional(parse_boolean) else [floating]
+    for word, bound, outward in (("Call", "range_low", 1e-10), ("Put", "range_high", -1e-10)):
+        position = data[f"{word}Position"].optional(parse_position, "long")
+        outward *= not data[f"Is{word}ATMIncluded"].optional(parse_boolean)
+        if data[f"{word}Strikes"]:
+            stated = _values(data, "Strike", leg, setting, word)
+            strike, spread, gearing = padded(stated, floating.get("spread", 0.0), floating.get("gearing", 1.0))
+            if gearing.min() <= 0:
+                raise inner["Gearings"].fault("under a digital, they must be positive")
+            terms = {
+                "rate": _values(data, "Payoff", leg, setting, word),
+                bound: ((strike - spread) / gearing + outward).tolist(),
+            }
+            legs.append((ranged if position == "long" else opposite(ranged)) | terms | {"observation": "once"})
+    if not legs:
+        raise data["CallStrikes"].fault("it is missing")
+    return legs
 
 
 def _notionals(data: Element, starts: Callable[[], Days]) -> Entry:
@@ -193,19 +176,19 @@ def _notionals(data: Element, starts: Callable[[], Days]) -> Entry:
     if notional is None:
         raise notionals.fault("it is missing")
     for each in data["Amortizations"].each("AmortizationData"):
-        notional = _amortized(each, notional if isinstance(notional, list) else [notional], starts())
+        notional = _amortized(each, notional, starts())
     return {"notional": notional, "exchange": exchange or None}
 
 
-def _amortized(data: Element, stated: list[float], starts: Days) -> list[float]:
+def _amortized(data: Element, stated: Any, starts: Days) -> list[float]:
     kind, value = data["Type"].required(_amortization), data["Value"].required(number)
     first, last = (data[tag].optional(lambda text: to_day(date(text))) for tag in ("StartDate", "EndDate"))
     gap = data["Frequency"].optional(Tenor.parse, Tenor())
     data["Underflow"].expect(parse_boolean, False)
-    notionals, due = (stated + stated[-1:] * len(starts))[: len(starts)], None
+    notionals, due = list[float](in_periods(stated, np.arange(len(starts))).tolist()), None
     for i, start in enumerate(starts.tolist()[1:], 1):
         if (first or EARLIEST) <= start < (last or LATEST) and (due is None or start > due):
-            base = {"FixedAmount": 1.0, "RelativeToInitialNotional": stated[0]}.get(kind, notionals[i - 1])
+            base = {"FixedAmount": 1.0, "RelativeToInitialNotional": notionals[0]}.get(kind, notionals[i - 1])
             notionals[i] = max(notionals[i - 1] - value * base, 0.0)
             due = gap.after(np.array([start])).item() - 4  # Days to spare for a date that was adjusted.
         elif due is not None:
@@ -214,15 +197,18 @@ def _amortized(data: Element, stated: list[float], starts: Days) -> list[float]:
 
 
 def _floating(data: Element, starts: Callable[[], Days], setting: Setting) -> Entry:
-    """With the keys of a structured coupon too, which only some products can take."""
-    lists = {"spread": "Spread", "gearing": "Gearing", "cap_rate": "Cap", "floor_rate": "Floor"}
+    lists = {"spread": "Spread", "gearing": "Gearing", "cap": "Cap", "floor": "Floor"}
     leg = {key: steps(data[f"{tag}s"], tag, starts) for key, tag in lists.items()}
-    if data.tag == "CMSLegData":
+    if data.tag == "CMSSpreadLegData":
+        first, second = (data[tag].required(partial(_swap_index, setting)) for tag in ("Index1", "Index2"))
+        if first[0] != second[0] or first[1] == second[1]:
+            raise data["Index2"].fault("it must be another swap rate of the same currency")
+        leg |= {"index": first[0], "cms_tenor": first[1], "other_tenor": second[1]}
+    elif data.tag == "CMSLegData":
         leg["index"], leg["cms_tenor"] = data["Index"].required(partial(_swap_index, setting))
     else:
         leg["index"] = data["Index"].required(setting.conventions.index).name
-    for tag in ("NakedOption", "LocalCapFloor"):
-        data[tag].expect(parse_boolean, False)
+    data["LocalCapFloor"].expect(parse_boolean, False)
     index = setting.conventions.index(leg["index"])
     if index.is_overnight and "cms_tenor" not in leg:
         data["IsInArrears"].expect(parse_boolean, True)
@@ -259,3 +245,12 @@ def _swap_index(setting: Setting, text: str) -> tuple[str, str]:
     if len(own) != 1:
         raise ValueError(f"{text} needs swaption vols on exactly one {match[1]} index, whose swaps it then follows")
     return own[0], match[2]
+
+
+_LEG_TYPES: dict[str, Callable[[Element, Entry, Setting], list[Entry]]] = {
+    "Fixed": _fixed,
+    "ZeroCouponFixed": _zero_coupon,
+    **dict.fromkeys(("Floating", "CMS", "CMSSpread"), _coupons),
+    **dict.fromkeys(("DigitalCMS", "DigitalCMSSpread"), _digital),
+}
+_leg_type = word_parser("a type of leg", dict.fromkeys(_LEG_TYPES, ""))

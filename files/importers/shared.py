@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...nodes.arrays import Days
+from ...nodes.arrays import Days, Floats, Ints
 from ...nodes.dates.calendars import Calendar
 from ...nodes.dates.days import NO_DATE, to_day
 from ...nodes.dates.indices import Index, parse_frequency
@@ -40,6 +40,10 @@ def word_parser(what: str, words: Mapping[str, str]) -> Callable[[str], str]:
     return parse
 
 
+def only(word: str) -> Callable[[str], str]:
+    return word_parser(f"{word}, the only one", {word: ""})
+
+
 ROLLS = {
     "modified following": "MF,ModFollow",
     "following": "F,Follow",
@@ -69,12 +73,13 @@ _CALENDARS = _spellings(
     }
 )
 parse_roll = word_parser("a business day convention", ROLLS)
-parse_flag_word = word_parser("true or false", {"true": "Y,Yes,T,1", "false": "N,No,F,0"})
+parse_position = word_parser("a position", {"long": "L", "short": "S"})
+_flag = word_parser("true or false", {"true": "Y,Yes,T,1", "false": "N,No,F,0"})
 
 
 def parse_boolean(text: str) -> bool:
     try:
-        return parse_flag_word(text) == "true"
+        return _flag(text) == "true"
     except ValueError:
         raise ValueError(f"{shown(text)} is neither true nor false") from None
 
@@ -116,6 +121,20 @@ def _schedule(
     return np.append(periods.start, periods.end[-1])
 
 
+def in_periods(steps: Any, periods: Ints) -> Floats:
+    """Of one value, or of a list whose last holds to the end."""
+    return np.atleast_1d(np.array(steps, dtype=np.float64)).take(periods, mode="clip")
+
+
+def padded(*steps: Any) -> list[Floats]:
+    """To one length."""
+    return [in_periods(each, np.arange(max(map(np.size, steps)))) for each in steps]
+
+
+def opposite(leg: Entry) -> Entry:
+    return leg | {"side": "pay" if leg["side"] == "receive" else "receive"}
+
+
 def is_paid(day: Any, setting: Setting) -> bool:
     return to_day(day) <= setting.as_of
 
@@ -136,11 +155,14 @@ def leg_calendar(leg: Entry, setting: Setting, key: str = "calendar") -> Calenda
     return calendar
 
 
-def _dates(leg: Entry, setting: Setting) -> tuple[list[int], list[int]]:
-    """Of accrual, and of payment."""
-    days, calendar = schedule(leg, setting), leg_calendar(leg, setting, "payment_calendar")
+def payment_days(leg: Entry, setting: Setting) -> Days:
+    ends, calendar = schedule(leg, setting)[1:], leg_calendar(leg, setting, "payment_calendar")
     lag, roll = leg.get("payment_lag"), leg.get("payment_roll", "following")
-    return days.tolist(), (calendar.advance(days[1:], lag) if lag else calendar.adjust(days[1:], roll)).tolist()
+    return calendar.advance(ends, lag) if lag else calendar.adjust(ends, roll)
+
+
+def _dates(leg: Entry, setting: Setting) -> tuple[list[int], list[int]]:
+    return schedule(leg, setting).tolist(), payment_days(leg, setting).tolist()
 
 
 def flat_terms(legs: Sequence[Entry], further: Sequence[str], what: str, setting: Setting) -> Entry:

@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from ...nodes.dates.days import to_date, to_day
+from ...nodes.dates.indices import parse_currency
 from ...nodes.errors import InputError
 from ..cells import Formats, date_parser, number_parser, shown
 from ..documents import Entries
 from ..groups import Setting, TermError
 from ..tables import Table, column_name
-from .options import UNPAID_PREMIUM, swaption
-from .shared import Entry, attempt, is_paid, schedule, word_parser
-from .strata_legs import Row, adjusted, adjustment, by_convention, leg_by_leg
+from .options import Right, swaption
+from .shared import Entry, attempt, is_paid, parse_position, schedule, word_parser
+from .strata_conventions import by_convention
+from .strata_legs import Row, adjusted, adjustment, leg_by_leg, parse_direction
 
 STRATA_TYPE = "strata_trade_type"
 
@@ -22,7 +26,6 @@ _WITHOUT_EFFECT = {
     *("comment", "comments", "remarks", "notes", "trader", "desk", "portfolio"),
     *("trade_date", "trade_time", "trade_zone", "settlement_date", "expiry_time", "expiry_zone"),
 }
-_position = word_parser("Long or Short", {"long": "L", "short": "S"})
 _settlement = word_parser("a settlement", dict.fromkeys(("physical", "cash price", "par yield"), ""))
 
 
@@ -95,15 +98,21 @@ def _swaption(row: Row, legs: list[Entry], setting: Setting) -> Entry:
     first = int(schedule(legs[0], setting)[0])
     if expiry > first:
         raise TermError("Expiry Date", "the expiry must not come after the start of the swap")
-    settled, paid = (
-        row.required("Payoff Settlement Type", _settlement),
-        row.optional("Payoff Settlement Date", row.date),
-    )
+    settled = row.required("Payoff Settlement Type", _settlement)
+    paid = row.optional("Payoff Settlement Date", row.date)
     if settled != "physical" and paid and to_day(paid) not in (first, to_day(legs[0]["start"])):
         raise TermError("Payoff Settlement Date", "cash is settled at the start of the swap")
-    if row.optional("Premium Amount", row.number):
-        due = adjusted(row.required("Premium Date", row.date), *adjustment(row, "Premium Date", setting), setting)
-        if not is_paid(to_date(due), setting):
-            raise TermError("Premium Amount", UNPAID_PREMIUM)
+    right = Right(np.array([expiry]), row.required("Long Short", parse_position))
+    return swaption(legs, right, settled, _premiums(row, setting), setting)
+
+
+def _premiums(row: Row, setting: Setting) -> list[Entry]:
+    """One that is paid no longer counts."""
     row.read |= {f"premium_{word}" for word in ("date", "date_convention", "date_calendar", "direction", "currency")}
-    return swaption(legs, [expiry], row.required("Long Short", _position), settled, setting)
+    if not (amount := row.optional("Premium Amount", row.number)):
+        return []
+    due = to_date(adjusted(row.required("Premium Date", row.date), *adjustment(row, "Premium Date", setting), setting))
+    if is_paid(due, setting):
+        return []
+    sign = -1 if row.required("Premium Direction", parse_direction) == "pay" else 1
+    return [{"date": due, "amount": sign * abs(amount), "currency": row.required("Premium Currency", parse_currency)}]

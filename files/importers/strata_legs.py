@@ -1,4 +1,4 @@
-"""The legs of a swap in a row of Strata's trade CSV, by convention or leg by leg, with Strata's defaults."""
+"""The legs of a swap in a row of Strata's trade CSV, with Strata's defaults."""
 
 import datetime
 import re
@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ...nodes.dates.days import Tenor, month_end, to_date, to_day
+from ...nodes.dates.days import Tenor, month_end, to_day
 from ...nodes.dates.indices import Index, parse_currency, parse_frequency, parse_lag
 from ..cells import shown
 from ..groups import Setting, TermError, blaming
 from ..tables import column_name
-from .shared import DAY_COUNTS, Entry, calendar_name, parse_boolean, parse_roll, schedule, word_parser
+from .shared import DAY_COUNTS, Entry, calendar_name, only, parse_boolean, parse_roll, schedule, word_parser
 
 parse_direction = word_parser("a direction", {"pay": "P", "receive": "Rec,R"})
-_buy = word_parser("Buy or Sell", {"pay": "Buy,B", "receive": "Sell,S"})
 _day_count = word_parser("a day count", DAY_COUNTS)
 _stub = word_parser(
     "a stub convention",
@@ -33,24 +32,6 @@ _accrual = word_parser("an accrual method", {"compounded": "", "averaged": ""})
 
 _INDICES = {"USD-FED-FUND": "USD-FedFunds", "EUR-ESTER": "EUR-ESTR"}
 _FPML_ENDINGS = r"-(BBA|REUTERS|TELERATE|WMBA-COMPOUND|OIS-COMPOUND|COMPOUND)$"
-_CONVENTION = re.compile(r"([A-Z]{3})-FIXED-(TERM|\d+[MY])-(.+?)(?:-OIS)?")
-_FIXED_LEGS = {
-    "USD-FIXED-6M-LIBOR-3M": ("30U/360", "LONDON+USNY"),
-    "USD-FIXED-1Y-LIBOR-3M": ("ACT/360", "LONDON+USNY"),
-    **{f"EUR-FIXED-1Y-EURIBOR-{tenor}": ("30U/360", "TARGET") for tenor in ("3M", "6M")},
-    **{f"CHF-FIXED-1Y-LIBOR-{tenor}": ("30U/360", "LONDON+ZURICH") for tenor in ("3M", "6M")},
-    **{f"GBP-FIXED-{rest}": ("ACT/365F", "LONDON") for rest in ("1Y-LIBOR-3M", "3M-LIBOR-3M", "6M-LIBOR-6M")},
-    "JPY-FIXED-6M-LIBOR-6M": ("ACT/365F", "LONDON+TOKYO"),
-}
-_OVERNIGHT = {
-    "USD-SOFR": (2, "US-SOFR"),
-    "USD-FedFunds": (2, "USNY"),
-    "EUR-EONIA": (1, "TARGET"),
-    "EUR-ESTR": (1, "TARGET"),
-    "GBP-SONIA": (0, "LONDON"),
-    "JPY-TONAR": (0, "TOKYO"),
-}
-"""The payment lag and the calendar of Strata's overnight swaps."""
 
 
 @dataclass
@@ -84,21 +65,21 @@ class Row:
         )
 
     def expect(self, column: str, value: str) -> None:
-        self.optional(column, word_parser(f"{value}, the only one", {value: ""}))
+        self.optional(column, only(value))
 
     def percent(self, text: str) -> float:
         return self.number(text + "%" * text[-1].isdigit())
 
 
-def _period(text: str) -> Tenor:
+def parse_period(text: str) -> Tenor:
     return Tenor.parse(text.upper().removeprefix("P"))
 
 
-def _frequency(text: str) -> str:
-    return "once" if text.upper() in ("TERM", "T", "0T", "1T") else f"{parse_frequency(str(_period(text)))}M"
+def parse_term(text: str) -> str:
+    return "once" if text.upper() in ("TERM", "T", "0T", "1T") else f"{parse_frequency(str(parse_period(text)))}M"
 
 
-def _index(setting: Setting, frequency: str, text: str) -> Index:
+def find_index(setting: Setting, frequency: str, text: str) -> Index:
     """A term rate that is named without its tenor takes the leg's frequency."""
     name = re.sub(_FPML_ENDINGS, "", text.upper())
     name = _INDICES.get(name, name)
@@ -106,50 +87,7 @@ def _index(setting: Setting, frequency: str, text: str) -> Index:
     return setting.conventions.index(with_tenor if setting.conventions.knows(with_tenor) else name)
 
 
-def by_convention(row: Row, setting: Setting) -> list[Entry]:
-    name = row.required("Convention", str.upper)
-    match, calendars = _CONVENTION.fullmatch(name), partial(_calendar, setting)
-    with blaming("Convention"):
-        index = _index(setting, "", f"{match[1]}-{match[3]}") if match else None
-        if not match or not index or (name not in _FIXED_LEGS and index.name not in _OVERNIGHT):
-            raise ValueError(f"{shown(name)} is no standard fixed-floating convention; give the swap leg by leg")
-        frequency = _frequency(match[2])
-    lag, calendar = _OVERNIGHT.get(index.name, (0, "LONDON" if "LIBOR" in name else "TARGET"))
-    day_count, fixed_calendar = _FIXED_LEGS.get(name, (index.day_count, calendar))
-    rules = {
-        **_relative_dates(row, index),
-        "currency": index.currency,
-        "notional": row.required("Notional", row.number),
-        "calendar": row.optional("Date Calendar", calendars) or fixed_calendar,
-        "roll": "modified following",
-        "payment_lag": lag,
-        "payment_calendar": calendar if lag else None,
-    }
-    if "date_calendar" in row.cells:
-        rules["roll"] = row.optional("Date Convention", parse_roll, rules["roll"])
-    if not lag:
-        rules["payment_roll"] = "unadjusted"
-    side = row.required("Buy Sell", _buy)
-    fixed = {"side": side, "rate": row.required("Fixed Rate", row.percent), "day_count": day_count}
-    floating = {"side": "receive" if side == "pay" else "pay", "index": index.name, "day_count": index.day_count}
-    floating["frequency"] = frequency if index.is_overnight else f"{index.tenor.months}M"
-    return [_with_stubs(row, "", rules | leg, setting) for leg in (fixed | {"frequency": frequency}, floating)]
-
-
-def _relative_dates(row: Row, index: Index) -> Entry:
-    if "start_date" in row.cells:
-        start = row.required("Start Date", row.date)
-    else:
-        traded = np.array([to_day(row.required("Trade Date", row.date))])
-        start = to_date(row.required("Period To Start", _period).after(index.spot(traded)).item())
-    if "end_date" in row.cells:
-        return {"start": start, "end": row.required("End Date", row.date)}
-    end = row.required("Tenor", _period).after(np.array([to_day(start)])).item()
-    with blaming("Tenor"):
-        return {"start": start, "end": row.date(str(to_date(end)))}
-
-
-def _with_stubs(row: Row, prefix: str, leg: Entry, setting: Setting) -> Entry:
+def with_stubs(row: Row, prefix: str, leg: Entry, setting: Setting) -> Entry:
     """A smart stub is short, unless it would be under seven days."""
     column = row.of_leg(prefix, "Stub Convention")
     stated = row.optional(column, _stub, "smart front")
@@ -174,14 +112,14 @@ def _with_stubs(row: Row, prefix: str, leg: Entry, setting: Setting) -> Entry:
 
 def adjustment(row: Row, prefix: str, setting: Setting) -> tuple[str, str]:
     """A roll and a calendar. Without a calendar nothing is adjusted."""
-    if calendar := row.optional(f"{prefix} Calendar", lambda text: _calendar(setting, text)):
+    if calendar := row.optional(f"{prefix} Calendar", lambda text: strata_calendar(setting, text)):
         return row.optional(f"{prefix} Convention", parse_roll, "modified following"), calendar
     if row.optional(f"{prefix} Convention", parse_roll, "unadjusted") != "unadjusted":
         raise TermError(f"{prefix} Convention", "it needs a calendar with holidays")
     return "unadjusted", "WEEKENDS"
 
 
-def _calendar(setting: Setting, text: str) -> str | None:
+def strata_calendar(setting: Setting, text: str) -> str | None:
     """Strata's USGS is closed on every Good Friday."""
     return None if text.upper() == "NOHOLIDAYS" else calendar_name(setting, text.upper().replace("USGS", "US-SOFR"))
 
@@ -191,9 +129,9 @@ def leg_by_leg(row: Row, setting: Setting) -> list[Entry]:
     if count == 1:
         raise TermError("Convention", "a swap needs it, or else Leg 1 Direction")
     prefixes = [f"Leg {number} " for number in range(1, count)]
-    frequencies = [row.required(prefix + "Frequency", _frequency) for prefix in prefixes]
+    frequencies = [row.required(prefix + "Frequency", parse_term) for prefix in prefixes]
     indices = [
-        row.optional(prefix + "Index", partial(_index, setting, frequency))
+        row.optional(prefix + "Index", partial(find_index, setting, frequency))
         for prefix, frequency in zip(prefixes, frequencies, strict=True)
     ]
     return [_leg(row, *each, setting) for each in zip(prefixes, frequencies, indices, _usual(indices), strict=True)]
@@ -228,10 +166,41 @@ def _leg(row: Row, prefix: str, frequency: str, index: Index | None, day_count: 
     exchanges = {"initial": "Initial", "interim": "Intermediate", "final": "Final"}
     paid = [key for key, word in exchanges.items() if row.optional(f"{prefix}Notional {word} Exchange", parse_boolean)]
     leg |= {"exchange": paid or None} | _payments(row, prefix, frequency, setting)
+    leg["exchange_with_coupons"] = bool(paid and leg["payment_lag"]) or None
+    leg |= _fx_reset(row, prefix, leg, setting)
     leg |= (
         _floating(row, prefix, index, setting) if index else {"rate": row.required(prefix + "Fixed Rate", row.percent)}
     )
-    return _with_stubs(row, prefix, leg, setting)
+    return with_stubs(row, prefix, leg, setting)
+
+
+def _fx_index(currency: str, text: str) -> tuple[str, str]:
+    """EUR/USD-ECB is FX-ECB-EUR-USD among the fixings. Also the pair's other currency."""
+    match = re.fullmatch("([A-Z]{3})/([A-Z]{3})-(.+)", text.upper())
+    if not match or currency not in match.groups()[:2]:
+        raise ValueError(f"{shown(text)} is not an index on {currency} such as EUR/USD-ECB")
+    return f"FX-{match[3]}-{match[1]}-{match[2]}", match[1 + (match[1] == currency)]
+
+
+def _fx_reset(row: Row, prefix: str, leg: Entry, setting: Setting) -> Entry:
+    if not (found := row.optional(prefix + "FX Reset Index", partial(_fx_index, leg["currency"]))):
+        return {}
+    row.expect(prefix + "Notional Currency", found[1])
+    row.expect(prefix + "FX Reset Relative To", "PeriodStart")
+    calendar = row.optional(prefix + "FX Reset Offset Calendar", partial(strata_calendar, setting))
+    lag = row.optional(prefix + "FX Reset Offset Days", partial(_days_before, row), 2)
+    starts = schedule(leg | {"stub": "short front"}, setting)[:-1]
+    starts = starts[max(np.searchsorted(starts, setting.as_of) - 1, 0) :]
+    calendars = (setting.conventions.parse("calendar", each) for each in (calendar or leg["calendar"], leg["calendar"]))
+    stated, usual = (each.advance(starts, -lag) for each in calendars)
+    if ((stated != usual) & (np.minimum(stated, usual) <= setting.as_of)).any():
+        raise TermError(prefix + "FX Reset Offset Calendar", "it gives another past fixing than Date Calendar does")
+    first = row.optional(prefix + "FX Reset Initial Notional", row.number)
+    return {"fx_fixing": found[0], "notional_currency": found[1], "fx_fixing_lag": lag, "first_notional": first}
+
+
+def _days_before(row: Row, text: str) -> int:
+    return parse_lag(str(-round(row.number(text))))
 
 
 def adjusted(day: datetime.date, roll: str, calendar: str, setting: Setting) -> int:
@@ -241,14 +210,14 @@ def adjusted(day: datetime.date, roll: str, calendar: str, setting: Setting) -> 
 def _payments(row: Row, prefix: str, frequency: str, setting: Setting) -> Entry:
     row.expect(prefix + "Payment Relative To", "PeriodEnd")
     lag = row.optional(prefix + "Payment Offset Days", parse_lag, 0)
-    calendar = row.optional(prefix + "Payment Offset Calendar", partial(_calendar, setting))
+    calendar = row.optional(prefix + "Payment Offset Calendar", partial(strata_calendar, setting))
     roll, rolled_on = adjustment(row, prefix + "Payment Offset Adjustment", setting)
     if lag and (calendar is None or (roll != "unadjusted" and rolled_on != calendar)):
         raise TermError(prefix + "Payment Offset Calendar", "a lag must count the business days of one calendar")
     terms: Entry = {"payment_lag": lag, "payment_calendar": calendar if lag else rolled_on}
     terms["payment_roll"] = None if lag else roll
     method = row.optional(prefix + "Compounding Method", _compounding, "none")
-    if (paid := row.optional(prefix + "Payment Frequency", _frequency, frequency)) == frequency:
+    if (paid := row.optional(prefix + "Payment Frequency", parse_term, frequency)) == frequency:
         return terms
     if method == "none":
         raise TermError(prefix + "Payment Frequency", "it needs a Compounding Method")
@@ -267,9 +236,9 @@ def _floating(row: Row, prefix: str, index: Index, setting: Setting) -> Entry:
         averaged = row.optional(prefix + "Accrual Method", _accrual) == "averaged"
         return leg | {"averaging": averaged or None, "lockout": cut_off - 1 if cut_off > 1 else None}
     row.expect(prefix + "Fixing Relative To", "PeriodStart")
-    days = row.optional(prefix + "Fixing Offset Days", lambda text: parse_lag(str(-round(row.number(text)))))
+    days = row.optional(prefix + "Fixing Offset Days", partial(_days_before, row))
     if days is not None:
-        calendar = row.optional(prefix + "Fixing Offset Calendar", partial(_calendar, setting))
+        calendar = row.optional(prefix + "Fixing Offset Calendar", partial(strata_calendar, setting))
         if days and calendar is None:
             raise TermError(prefix + "Fixing Offset Calendar", "the offset must count business days")
         is_usual = not calendar or setting.conventions.parse("calendar", calendar) == index.fixing_calendar

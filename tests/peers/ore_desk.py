@@ -167,12 +167,10 @@ def values(folder, as_of, quotes, trades, engines, amendments=(), fixings=""):
     }
     for name, content in (documents | dict(amendments)).items():
         ElementTree.ElementTree(element(name, content)).write(folder / f"{name}.xml")
-    (folder / "quotes.txt").write_text(
-        "".join(f"{as_of} {name} {value}\n" for name, value in quotes.items() if "/EUR/" in name)
-    )
+    (folder / "quotes.txt").write_text("".join(f"{as_of} {name} {value}\n" for name, value in quotes.items()))
     (folder / "fixings.txt").write_text(fixings)
     seconds = run(folder / "ORE.xml")
-    return seconds, pd.read_csv(folder / "npv.csv", index_col=0).NPV[list(trades)].to_numpy()
+    return seconds, pd.read_csv(folder / "npv.csv", index_col=0).NPV.reindex(list(trades)).to_numpy()
 
 
 def run(settings):
