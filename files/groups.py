@@ -138,7 +138,8 @@ def empty_group(kind: str, shared: Mapping[str, str], setting: Setting, labels: 
         cause = f"it must be {' or '.join(currencies)}" if currencies[1:] else f"{index.name} is in {index.currency}"
         raise TermError("currency", cause)
     if len(currencies) == 2:
-        pair = setting.pair(*currencies)
+        with blaming("pair" if "pair" in options else "index"):
+            pair = setting.pair(*currencies)
         calendars = {"fixing_calendar": pair.calendar, "value_calendar": pair.calendar} if "pair" in options else {}
         index = replace(index, calendar=pair.calendar, spot_lag=pair.spot_lag, **calendars)  # type: ignore[arg-type]
     if product.usual:
