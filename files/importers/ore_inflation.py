@@ -39,7 +39,7 @@ def inflation_swap(data: Element, setting: Setting) -> Entry:
     if np.ptp(growths) > 1e-12:
         raise others[0].fault("its amounts must all be equal")
     span = Periods(np.zeros(1, dtype=np.int64), *(np.array([to_day(terms[key])]) for key in ("start", "end")))
-    years = 1.0 if terms["type"] == "yoy" else np.log2(compounded(span, np.ones(1))).item()
+    years = np.log2(compounded(span, np.ones(1), terms["type"] == "yoy")).item()
     if growths[0] <= 0 or years < 1 / 12:
         raise data["LegData"].fault("its fixed amounts make no rate of inflation")
     side, rate = "payer" if leg["side"] == "receive" else "receiver", growths[0].item() ** (1 / years) - 1
