@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 from ..nodes.dates.days import LATEST, NO_DATE, Tenor
 from ..nodes.products.callables.sheets import PLAIN, Calls, Redemptions, Right, Structure
 from ..nodes.products.contracts import ZERO, Steps
+from ..nodes.products.trades import Trades
 from .contracts import ContractReader, Described, check_start
 from .documents import as_cell
 from .groups import TermError, blaming
@@ -67,9 +68,13 @@ class StructuredLegDocument(LegDocument):
     in_arrears: StrictBool | None = None
     observation: Literal["daily", "once"] | None = None
 
+    @property
+    def is_plain(self) -> bool:
+        return self.__pydantic_fields_set__.isdisjoint(_STRUCTURE_KEYS)
+
     @model_validator(mode="after")
     def _one_kind_of_coupon(self) -> Self:
-        if self.model_fields_set.isdisjoint(_STRUCTURE_KEYS):
+        if self.is_plain:
             return self
         ranged = self.range_low or self.range_high
         if ranged and self.index:
@@ -182,23 +187,22 @@ def _simple_legs(reader: ContractReader, kind: str, document: LegsDocument) -> D
     return trade
 
 
-def _structure(leg: StructuredLegDocument, place: str, start: int, is_overnight: bool) -> Structure:
-    if leg.model_fields_set.isdisjoint(_STRUCTURE_KEYS):
-        return PLAIN
+def _structure(leg: StructuredLegDocument, position: int, start: int, group: Trades) -> Structure:
+    place, index = f"legs[{position + 1}].", group.legs[position].index or group.index
     stated = {name: value for name in _STRUCTURE_KEYS if (value := getattr(leg, name)) is not None}
-    check_start(start, place, stated)
-    if leg.in_arrears and is_overnight and not leg.cms_tenor:
+    if leg.in_arrears and index.is_overnight and not leg.cms_tenor:
         raise TermError(place + "in_arrears", "an overnight rate is compounded in arrears anyway")
     once = stated.pop("observation", None) == "once"
-    return Structure(**stated, observed_once=once)
+    structure = Structure(**stated, observed_once=once)
+    check_start(start, place, Structure._fields, structure[:4])
+    return structure
 
 
 def _with_structures(reader: ContractReader, kind: str, document: _WithStructures) -> Described:
     trade = _simple_legs(reader, kind, document)
     group = reader.variant(trade.group, document.index)
     structures = [
-        _structure(leg, f"legs[{i + 1}].", trade.legs[i].start, (group.legs[i].index or group.index).is_overnight)
-        for i, leg in enumerate(document.legs)
+        PLAIN if leg.is_plain else _structure(leg, i, trade.legs[i].start, group) for i, leg in enumerate(document.legs)
     ]
     return Described(group, trade.model, (*trade.record, structures))
 

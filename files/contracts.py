@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from operator import attrgetter
+from operator import itemgetter
 from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
+from ..nodes.arrays import offsets
 from ..nodes.dates.days import LATEST, NO_DATE, Tenor, to_date
 from ..nodes.dates.indices import Index
 from ..nodes.products.catalogue import PRODUCTS
@@ -18,7 +19,7 @@ from .groups import Setting, TermError, blaming, discount_curves, model_name
 from .schemas import FeeDocument, LegConventions, LegDocument, LegsDocument
 
 _CONVENTIONS = tuple(LegConventions.model_fields)
-_conventions_of = attrgetter(*_CONVENTIONS)
+_conventions_of = itemgetter(*_CONVENTIONS)
 _DTYPES = {int: "i8", float: "f8", bool: "?", Steps: "O"}
 
 
@@ -45,7 +46,8 @@ def as_records(trades: Sequence[Described]) -> np.ndarray:
     records = np.array([derived + trade.record for trade in trades], dtype=fields)
     notionals, fees = (StepTable.of(each.ravel()) for each in (records["legs"]["notional"], records["fees"]))
     records["end"] = records["legs"]["end"].max(axis=1)
-    np.maximum.at(records["notional"], notionals.trade // records["legs"].shape[1], notionals.value)
+    first = offsets(notionals.trade, notionals.count)[: -1 : records["legs"].shape[1]]
+    records["notional"] = np.maximum.reduceat(notionals.value, first)
     np.maximum.at(records["end"], fees.trade // records["fees"].shape[1], fees.date)
     return records
 
@@ -59,10 +61,18 @@ def _fees(fees: Sequence[FeeDocument], currency: str, usual: str) -> Steps:
     return Steps.of([fee.amount for fee in own], [fee.date for fee in own])
 
 
-def check_start(start: int, place: str, steps: Mapping[str, object]) -> None:
-    for name, each in steps.items():
-        if type(each) is Steps and each.starts_after(start):
-            raise TermError(place + name, f"it has no value from the start on {to_date(start)}")
+def check_start(start: int, place: str, names: Sequence[str], steps: Sequence[Steps]) -> None:
+    for i, each in enumerate(steps):
+        if each.starts_after(start):
+            raise TermError(place + names[i], f"it has no value from the start on {to_date(start)}")
+
+
+def _check_regular(place: str, start: int, end: int, first: int, last: int) -> None:
+    for name, day in (("first_regular", first), ("last_regular", last)):
+        if day != NO_DATE and not start <= day <= end:
+            raise TermError(place + name, "it must lie between the start and the end")
+    if NO_DATE < last < first:
+        raise TermError(place + "last_regular", "it must not come before first_regular")
 
 
 class _Group(NamedTuple):
@@ -95,7 +105,7 @@ class ContractReader:
         if document.counterparty in self.setting.discounting.collateral:
             shared["counterparty"] = document.counterparty
         fees, index = document.fees, vars(document).get("index")
-        styles = *map(_conventions_of, document.legs), frozenset([fee.currency for fee in fees])
+        styles = *[_conventions_of(vars(leg)) for leg in document.legs], frozenset([fee.currency for fee in fees])
         key = kind, document.currency, index, *shared.values(), styles
         if (found := self._groups.get(key)) is None:
             found = self._groups[key] = self._group(
@@ -175,17 +185,10 @@ class ContractReader:
             end, on_month_ends = int(ends[0]), bool(rolls[0])
         if not start < end <= LATEST:
             raise TermError(place + "end", "it is after 2150" if end > LATEST else "the end must come after the start")
-        first, last = (
-            NO_DATE if leg.first_regular is None else leg.first_regular,
-            NO_DATE if leg.last_regular is None else leg.last_regular,
-        )
-        for name, day in (("first_regular", first), ("last_regular", last)):
-            if day != NO_DATE and not start <= day <= end:
-                raise TermError(place + name, "it must lie between the start and the end")
-        if NO_DATE < last < first:
-            raise TermError(place + "last_regular", "it must not come before first_regular")
-        check_start(
-            start, place, {"notional": notional, "rate": leg.rate, "spread": leg.spread, "gearing": leg.gearing}
-        )
+        first = NO_DATE if leg.first_regular is None else leg.first_regular
+        last = NO_DATE if leg.last_regular is None else leg.last_regular
+        if first != NO_DATE or last != NO_DATE:
+            _check_regular(place, start, end, first, last)
         steps = notional, leg.rate or leg.spread or ZERO, leg.gearing or ONE
+        check_start(start, place, ("notional", "spread" if leg.index else "rate", "gearing"), steps)
         return LegTerms(leg.side, start, end, *steps, on_month_ends, first, last, leg.first_notional or math.nan)

@@ -6,20 +6,25 @@ import json
 import math
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from pydantic import PlainValidator
+from pydantic_core import from_json
 
 from ..nodes.errors import InputError, suggest
 from .limits import MOST_DOCUMENT_BYTES, MOST_LEVELS
 from .settings import as_list, as_source
 from .tables import Source, Table, read_table, read_text
+
+_CONTAINERS, _PLAIN = (dict, list), frozenset((str, int, float))
+_HEADING = re.compile(r"\s*\[\[\s*trades\s*]]")
 
 
 @dataclass(frozen=True)
@@ -37,14 +42,33 @@ class Document:
 
 
 @dataclass(frozen=True)
-class Listed:
+class Entries:
+    source: str
+    trades: Sequence[Any]
+    """Each should be a dict, with the keys of a trade table or of its product's schema."""
+    lines: Sequence[int] = ()
+    """Where each starts, if that is known."""
+    checked: bool = False
+    """Whether it is known that none has a `structural_fault`."""
+
+    def __len__(self) -> int:
+        return len(self.trades)
+
+    def place(self, row: int, column: str = "") -> str:
+        line = f", line {self.lines[row]}" if self.lines else ""
+        return f"{self.source}{line}, trade {row + 1}" + (f", {column}" if column else "")
+
+
+class Listed(Entries):
     """Trades that the job holds itself, as dicts."""
 
-    trades: tuple[Mapping[str, Any], ...]
     doubt: ClassVar[str] = ""
 
+    def __init__(self, trades: Iterable[Mapping[str, Any]]) -> None:
+        super().__init__("the job's trades", tuple(trades))
+
     def __repr__(self) -> str:
-        return f"{len(self.trades):,} trades"
+        return f"{len(self):,} trades"
 
     @property
     def checksum(self) -> str:
@@ -66,8 +90,10 @@ def _plain(value: Any, levels: int) -> Any:
 def _trade_sources(given: Any) -> tuple[Source | Listed, ...]:
     sources: list[Source | Listed] = []
     for are_trades, run in groupby(as_list(given), lambda item: isinstance(item, Mapping)):
-        items = [Listed(tuple(run))] if are_trades else list(run)  # noqa: B031
-        sources += [item if isinstance(item, Listed) else as_source(item) for item in items]
+        if are_trades:
+            sources.append(Listed(run))
+        else:
+            sources += [item if isinstance(item, Listed) else as_source(item) for item in run]
     return tuple(sources)
 
 
@@ -76,26 +102,10 @@ TradeSources = Annotated[tuple[Source | Listed, ...], PlainValidator(_trade_sour
 
 def read_trade_file(source: Source | Listed, role: str, encoding: str | None) -> Table | Document | Listed:
     if isinstance(source, Listed):
-        return Listed(tuple(_plain(trade, MOST_LEVELS + 2) for trade in source.trades))
+        return Listed(_plain(trade, MOST_LEVELS + 2) for trade in source.trades)
     if isinstance(source, Path) and (suffix := source.suffix.lower()) in (".toml", ".json", ".xml"):
         return Document(str(source), suffix, *read_text(source, encoding, MOST_DOCUMENT_BYTES))
     return read_table(source, role, encoding)
-
-
-@dataclass(frozen=True)
-class Entries:
-    source: str
-    trades: Sequence[Any]
-    """Each should be a dict, with the keys of a trade table or of its product's schema."""
-    lines: Sequence[int] = ()
-    """Where each starts, if that is known."""
-
-    def __len__(self) -> int:
-        return len(self.trades)
-
-    def place(self, row: int, column: str = "") -> str:
-        line = f", line {self.lines[row]}" if self.lines else ""
-        return f"{self.source}{line}, trade {row + 1}" + (f", {column}" if column else "")
 
 
 class Refused(dict[str, Any]):
@@ -124,14 +134,28 @@ def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return marked
 
 
+def _parse_json(text: str) -> tuple[Any, bool]:
+    """The content, and whether it is known to be shallow and to repeat no key.
+
+    The quick parser says nothing of a repeated key. But there is none if as many keys are left as the text has colons.
+    """
+    with suppress(ValueError):
+        content, keys = from_json(text), 0
+        level = [content]
+        for _ in range(MOST_LEVELS + 1):
+            tables = [each.values() for each in level if type(each) is dict]
+            lists = [each for each in level if type(each) is list]
+            keys += sum(map(len, tables))
+            level = [each for each in chain(*tables, *lists) if type(each) in _CONTAINERS]
+        if not level and keys == text.count(":"):
+            return content, True
+    return json.loads(text, object_pairs_hook=_json_object), False
+
+
 def read_entries(document: Document) -> Entries:
     source, form = document.source, document.suffix[1:].upper()
     try:
-        content = (
-            tomllib.loads(document.text)
-            if form == "TOML"
-            else json.loads(document.text, object_pairs_hook=_json_object)
-        )
+        content, checked = (tomllib.loads(document.text), False) if form == "TOML" else _parse_json(document.text)
     except RecursionError:
         raise InputError(f"{source}: it is nested too deeply; a trade may have {MOST_LEVELS} levels") from None
     except ValueError as error:
@@ -144,12 +168,9 @@ def read_entries(document: Document) -> Entries:
         content = content.get("trades")
     if not isinstance(content, list):
         raise InputError(f"{source}: it needs a list of trades" + ", each under [[trades]]" * (form == "TOML"))
-    heading = re.compile(r"\s*\[\[\s*trades\s*]]")
-    lines = [number for number, line in enumerate(document.text.split("\n"), 1) if heading.match(line)]
-    return Entries(source, content, lines if len(lines) == len(content) else ())
-
-
-_CONTAINERS, _PLAIN = (dict, list), frozenset((str, int, float))
+    lines = document.text.split("\n") if form == "TOML" else ()
+    starts = [number for number, line in enumerate(lines, 1) if _HEADING.match(line)]
+    return Entries(source, content, starts if len(starts) == len(content) else (), checked)
 
 
 def structural_fault(value: Any, level: int = 1) -> str | None:

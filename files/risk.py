@@ -23,7 +23,7 @@ from .values import Values
 
 Arrays = dict[str, NDArray[Any]]
 
-_TRADES_IN_PAGE = 2_500
+_TRADES_IN_PAGE, _ROWS_IN_PAGE = 2_500, 50_000
 LADDER_DIMENSIONS = {"delta": "quote", "vega": "vol_quote"}
 _CALIBRATION_COLUMNS = ("model", "trade", "instrument", "market", "model_value", "error")
 _FLOW_COLUMNS = ("trade", "leg", "start", "end", "payment", "fixing", "notional", "accrual", "rate", "amount")
@@ -63,8 +63,12 @@ def value_book(session: Session, ladders: bool, cash_flows: bool = False) -> Out
 
 def add_table(outcome: Outcome, file: str, dimension: str, columns: Arrays) -> None:
     """As a CSV file, and in the cube as variables along a dimension of their own, which starts their names."""
-    outcome.tables[f"{file}.csv"] = lambda: [columns]
-    outcome.cube.update({f"{dimension}_{name}": (dimension, values) for name, values in columns.items()})
+    firsts = range(0, max(*map(len, columns.values()), 1), _ROWS_IN_PAGE)
+    pages = [{name: values[first : first + _ROWS_IN_PAGE] for name, values in columns.items()} for first in firsts]
+    outcome.tables[f"{file}.csv"] = lambda: pages
+    # The fast path spares xarray a search of the texts for dates.
+    variables = {name: xr.Variable(dimension, each, fastpath=each.dtype == object) for name, each in columns.items()}
+    outcome.cube.update({f"{dimension}_{name}": variable for name, variable in variables.items()})
 
 
 def _parallel(values: Values) -> Arrays:

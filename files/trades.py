@@ -22,7 +22,7 @@ from .callables import DOCUMENTS
 from .cells import Formats, distinct, shown
 from .contracts import ContractReader, Described, as_records
 from .discounting import foreign_collateral
-from .documents import Document, Entries, Listed, Refused, as_cell, read_entries, structural_fault
+from .documents import Document, Entries, Refused, as_cell, read_entries, structural_fault
 from .groups import SHARED, TermError, blaming, empty_group, required
 from .groups import Setting as Setting
 from .importers.ore import read_ore
@@ -87,7 +87,7 @@ class Portfolio:
         return Book(self.labels["id"], tuple(groups))
 
 
-def read_trades(files: Sequence[Table | Document | Listed | Entries], setting: Setting) -> Portfolio:
+def read_trades(files: Sequence[Table | Document | Entries], setting: Setting) -> Portfolio:
     split = [_opened(each, setting) for each in files]
     bodies = [body for _, body in split]
     total = sum(map(len, bodies))
@@ -123,12 +123,12 @@ def _collateral_notes(portfolio: Portfolio, setting: Setting) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _opened(file: Table | Document | Listed | Entries, setting: Setting) -> tuple[list[str], Table | Entries]:
+def _opened(file: Table | Document | Entries, setting: Setting) -> tuple[list[str], Table | Entries]:
     """With the header, if it is a table of our own."""
     if isinstance(file, Document):
         return [], read_ore(file, setting) if file.suffix == ".xml" else read_entries(file)
-    if isinstance(file, Listed | Entries):
-        return [], Entries("the job's trades", file.trades) if isinstance(file, Listed) else file
+    if isinstance(file, Entries):
+        return [], file
     if (row := file.find_header([STRATA_TYPE])) is not None:
         return [], read_strata(file, row, setting)
     return _split_header(file)
@@ -222,7 +222,7 @@ def _read_entries(entries: Entries, offset: int, setting: Setting, portfolio: Po
     reader = ContractReader(setting)
     for row, entry in enumerate(entries.trades, offset):
         try:
-            if (kind := _label_entry(entry, row, portfolio)) not in DOCUMENTS:
+            if (kind := _label_entry(entry, row, portfolio, entries.checked)) not in DOCUMENTS:
                 flat[row] = _as_cells(entry)
                 continue
             schema, describe = DOCUMENTS[kind]
@@ -248,7 +248,7 @@ def _read_entries(entries: Entries, offset: int, setting: Setting, portfolio: Po
         )
 
 
-def _label_entry(entry: object, row: int, portfolio: Portfolio) -> str:
+def _label_entry(entry: object, row: int, portfolio: Portfolio, checked: bool) -> str:
     """Note its labels, so that it has them even if it fails, and tell its product."""
     if not isinstance(entry, dict):
         raise TermError("", "a trade must be a table of keys and values")
@@ -258,7 +258,7 @@ def _label_entry(entry: object, row: int, portfolio: Portfolio) -> str:
                 labels[row] = as_cell(entry[name])
     if isinstance(entry, Refused):
         raise TermError(entry.term, entry.cause)
-    if cause := structural_fault(entry):
+    if not checked and (cause := structural_fault(entry)):
         raise TermError("", cause)
     if not portfolio.labels["type"][row]:
         raise TermError("type", "it is missing")

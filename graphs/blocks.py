@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -174,7 +175,8 @@ def _reads(needs: Needs, count: int, market: MarketData) -> tuple[Ints, Bools]:
     reads = np.zeros((count, len(market.names)), dtype=np.bool_)
     for need in needs.parts:
         read = market.parts[need.part].reads(need)
-        row, column = np.divmod(np.flatnonzero(read), max(read.shape[1], 1))  # Far quicker than `np.nonzero`.
+        order: Literal["F", "C"] = "F" if read.flags.f_contiguous else "C"  # Far quicker than `np.nonzero`.
+        row, column = np.unravel_index(np.flatnonzero(read.ravel(order)), read.shape, order)
         reads[need.trade[row], market.quotes_of[need.part][column]] = True
     quotes = np.flatnonzero(reads.any(axis=0))
     return quotes, reads[:, quotes]

@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from .. import nodes
+from ..nodes.products.contracts import Steps
 
 
 def digest(*values: object) -> str:
@@ -67,9 +68,7 @@ def plain_columns(array: np.ndarray) -> list[np.ndarray]:
 
 def _joined(items: list[Any]) -> object:
     """Packed steps, of which a block has thousands, are fed at once."""
-    if all(issubclass(kind, bytes) for kind in set(map(type, items))):
-        return np.fromiter(map(len, items), np.int64).tobytes(), b"".join(items)
-    return items
+    return Steps.joined(items) if set(map(type, items)) == {Steps} else items
 
 
 @cache

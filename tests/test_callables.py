@@ -147,6 +147,15 @@ def test_a_cancelled_note_repays_its_notional(tmp_path):
     assert found[0] == pytest.approx(found[1], abs=1e-3 * BP)
 
 
+def test_a_note_that_is_cancelled_days_before_a_repayment_repays_all_at_once(tmp_path):
+    """At 50 % it is always called. Its last interest is paid four days later than if it ended then, which is 1.2 bp."""
+    leg = {"side": "pay", "rate": 0.5, "day_count": "ACT/360", "payment_lag": 0, "exchange": ["interim", "final"]}
+    terms, day = {"legs": [leg], "currency": "EUR", "start": "2028-03-20"}, "2029-03-16"
+    called = callable_swap(right="cancel", exercise={"dates": [day]}, notional=yearly([1e6, 2e5], 2028), **terms)
+    found = values(tmp_path, called, terms | {"type": "legs", "notional": 1e6, "end": day}, models=FIXED_SIGMA)
+    assert found[0] == pytest.approx(found[1], abs=1.5 * BP)
+
+
 def test_the_grid_has_converged(tmp_path, monkeypatch):
     trades = [*EVERY_KIND, *(each | {"end": "2057-03-18"} for each in EVERY_KIND[1:5])]
     usual = values(tmp_path, *trades)

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..arrays import Days
+import numpy as np
+
+from ..arrays import Days, Ints
 from ..dates.calendars import Calendar
 from ..dates.day_counts import DAY_COUNTS, ICMA
 from ..dates.days import NO_DATE
@@ -164,6 +166,13 @@ class Steps(bytes):
             return cls(struct.pack(f"{len(values)}d{len(values)}q", *values, *dates))
         return cls(struct.pack(f"{len(values)}d", *values) + _UNDATED * len(values))
 
+    @staticmethod
+    def joined(column: list["Steps"]) -> tuple[Ints, bytes]:
+        """The number of values in each, and all their bytes. Most columns repeat one default."""
+        if column and column.count(column[0]) == len(column):
+            return np.full(len(column), len(column[0]) // 16), column[0] * len(column)
+        return np.fromiter(map(len, column), np.int64) // 16, b"".join(column)
+
     @property
     def values(self) -> tuple[float, ...]:
         return struct.unpack_from(f"{len(self) // 16}d", self)
@@ -174,10 +183,11 @@ class Steps(bytes):
         return struct.unpack_from(f"{len(self) // 16}q", self, len(self) // 2)
 
     def starts_after(self, day: int) -> bool:
-        return not self.endswith(_UNDATED) and self.dates[0] > day
+        return bool(_DATE.unpack_from(self, len(self) // 2)[0] > day)
 
 
-_UNDATED = struct.pack("q", NO_DATE)
+_DATE = struct.Struct("q")
+_UNDATED = _DATE.pack(NO_DATE)
 ZERO, ONE = Steps.of([0.0]), Steps.of([1.0])
 
 

@@ -56,7 +56,7 @@ def resolve_legs(legs: Sequence[tuple[LegStyle, LegTable]], paying: Paying, past
 
 
 def _resolve(style: LegStyle, table: LegTable, paying: Paying, past: Past) -> Iterator[Leg]:
-    discount, every = paying.discounts[style.currency], Coupons.of(style, table)
+    discount, every = paying.discounts[style.currency], Coupons.of(style, table, table.periods(style))
     live, is_odd = every.pay > past.cutoff, _is_odd(style, every)
     kinds = [(live & ~is_odd, bool(style.sub_period))]
     if is_odd.any():

@@ -9,7 +9,7 @@ from ..arrays import Bools, Days, Floats, Ints, offsets
 from ..dates.day_counts import ICMA, icma_fraction, year_fraction
 from ..dates.days import NO_DATE, TABLE_START, month_end
 from ..dates.schedules import Periods, Spans, make_periods
-from .contracts import LegStyle
+from .contracts import LegStyle, Steps
 from .observations import SubPeriods
 
 
@@ -35,20 +35,20 @@ class StepTable:
 
     @classmethod
     def of(cls, column: np.ndarray) -> "StepTable":
-        steps = column.tolist()
-        sizes, words = np.fromiter(map(len, steps), np.int64) // 16, np.frombuffer(b"".join(steps), np.int64)
+        (sizes, packed), every = Steps.joined(column.tolist()), np.arange(len(column))
+        words = np.frombuffer(packed, np.int64)
         if (sizes == 1).all():
-            return cls(np.arange(len(steps)), words[::2].view(np.float64), words[1::2], len(steps))
-        trade = np.repeat(np.arange(len(steps)), sizes)
-        at = np.arange(len(trade)) + (np.cumsum(sizes) - sizes)[trade]
-        return cls(trade, words[at].view(np.float64), words[at + sizes[trade]], len(steps))
+            return cls(every, words[::2].view(np.float64), words[1::2], len(column))
+        is_value = np.repeat(np.arange(2 * len(sizes)) % 2 == 0, np.repeat(sizes, 2))
+        return cls(np.repeat(every, sizes), words[is_value].view(np.float64), words[~is_value], len(column))
 
     def on(self, periods: Periods, style: LegStyle) -> Floats:
         return self.value[self._steps(periods, style)]
 
     def unused(self, periods: Periods, style: LegStyle) -> Bools:
         """Which trades have a value that no period takes."""
-        used = np.bincount(self._steps(periods, style), minlength=len(self.value)) > 0
+        used = np.zeros(len(self.value), dtype=np.bool_)
+        used[self._steps(periods, style)] = True
         return np.bincount(self.trade[~used], minlength=self.count) > 0
 
     def _steps(self, periods: Periods, style: LegStyle) -> Ints:
@@ -117,9 +117,8 @@ class Coupons:
     is_last: Bools
 
     @classmethod
-    def of(cls, style: LegStyle, table: LegTable) -> "Coupons":
+    def of(cls, style: LegStyle, table: LegTable, periods: Periods) -> "Coupons":
         """All of them, paid or not."""
-        periods = table.periods(style)
         is_first, is_last = _ends(periods)
         if style.day_count == ICMA:
             backward = is_first & (~is_last | style.stub.endswith("front"))

@@ -132,7 +132,7 @@ class _Sheets:
 
     def _recoveries(self, rights: Rights, as_of: int) -> tuple[np.ndarray, ...]:
         """The notional, paid in the middle of a period if the issuer is alive at its start but not at its end."""
-        periods = self.leg.coupons.periods
+        periods = self.leg.periods
         parts = -(-(periods.end - periods.start) // _LONGEST_PERIOD)
         period, step = ragged(parts)
         cuts = periods.start[period] + (periods.end - periods.start)[period] * step // parts[period]
@@ -156,7 +156,7 @@ def _long(style: LegStyle, table: LegTable) -> StructuredLeg:
 def _documents(trades: Trades) -> _Sheets:
     (style, table), sheets = contract_legs(trades)[0], trades.terms["redemptions"]
     leg, never = _long(style, table), np.zeros(len(trades), dtype=np.bool_)
-    rights = tuple(call_dates(sheets[name], style, [leg.coupons.periods], never) for name in ("calls", "puts"))
+    rights = tuple(call_dates(sheets[name], style, [leg.periods], never) for name in ("calls", "puts"))
     return _Sheets(trades, leg, table.sign, sheets["clean_price"].copy(), rights)
 
 

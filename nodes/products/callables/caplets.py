@@ -68,7 +68,7 @@ def _caption_faults(trades: Trades) -> Iterator[Fault]:
 def _limited(trades: Trades) -> Deals:
     """Its rights only place the co-terminal swaptions, for a model that wants them."""
     leg, index = _caplets(trades), trades.index
-    periods = leg.coupons.periods
+    periods = leg.periods
     date = index.fixing_calendar.before(periods.start, max(index.fixing_lag, index.spot_lag))
     return _deals(trades, leg, Rights(periods.trade, date, periods.start, np.zeros(len(date))), is_held=True)
 
@@ -86,7 +86,7 @@ def _resolve_limited(chooses: bool, trades: Trades, past: Past) -> LimitedCaps:
     deals = _limited(trades)
     options, leg, book = deals.resolve(past), deals.legs[0], RateBook(trades.discount, past)
     paid = np.flatnonzero((leg.coupons.pay <= past.cutoff) & (not chooses))
-    own = leg.formulas(paid, leg.coupons.periods.start[paid], trades.index, book)[0]
+    own = leg.formulas(paid, leg.periods.start[paid], trades.index, book)[0]
     fixings = Coupons(own, Observations(), tuple(book.tables), "", None, Notes()).of_rates("value", np.nan)[own.first]
     used = np.bincount(own.trade[own.gearing * fixings + own.spread > 1e-12], minlength=len(trades))
     count = np.maximum(np.minimum(trades["caplets"], 10_000).astype(np.int64) - used, 0)

@@ -96,7 +96,7 @@ class Deals:
         weight, moment, count = np.zeros(len(rights.trade)), np.zeros(len(rights.trade)), len(self.end)
         last = np.zeros(count, dtype=np.int64)
         for leg in [leg for leg in self.legs if leg.style.index] or self.legs:
-            periods, size = leg.coupons.periods, np.abs(leg.coupons.notional)
+            periods, size = leg.periods, np.abs(leg.coupons.notional)
             stop = offsets(periods.trade, count)[1:]
             last = np.maximum(last, periods.end[stop - 1])
             # Whole numbers sum exactly, even past overflow, so that no trade's length depends on the others.
@@ -120,7 +120,7 @@ class Deals:
         Which rights lie too close does not depend on the date. When `declaring`, those that may stand in count too.
         """
         rights, every, count = self.rights, self.representatives, len(self.end)
-        periods = self.legs[0].coupons.periods
+        periods = self.legs[0].periods
         regular = starts_a_period(periods, rights.trade, rights.start)
         live, is_last = rights.date > past.exercise_cutoff, np.diff(rights.trade, append=-1) != 0
         kept = live & spaced(rights.trade, rights.date, regular, CLOSEST)
@@ -160,7 +160,7 @@ class Deals:
         indices = {trades.index.name: trades.index}
         for leg in self.legs:
             index, months = leg.style.index or trades.index, np.maximum(leg.cms_tenor, leg.other_tenor)
-            indices[index.name], periods = index, leg.coupons.periods
+            indices[index.name], periods = index, leg.periods
             np.maximum.at(horizon, periods.trade, leg.coupons.pay)
             horizon = np.maximum(horizon, add_months(self.end, months))
             parts += self._smile_needs(leg, cutoff) if smiles else ()
@@ -239,7 +239,7 @@ class Deals:
 
     def _leg_rows(self, leg: StructuredLeg, rights: Rights, cutoff: int, book: RateBook) -> Iterator[_Rows]:
         """A coupon belongs to an exercise if it starts to accrue on or after the day on which that takes effect."""
-        every, periods = leg.coupons, leg.coupons.periods
+        every, periods = leg.coupons, leg.periods
         exercise, held = rights.last_by(periods.trade, periods.start), self.cancels[periods.trade]
         whole = np.flatnonzero((held | (exercise != NO_EXERCISE)) & (every.pay > cutoff))
         around = np.searchsorted(stamp(periods.trade, periods.start), stamp(rights.trade, rights.start)) - 1
@@ -253,8 +253,10 @@ class Deals:
             return
 
         # What is still to be repaid after an exercise is lent when it enters, and repaid at once when it cancels.
-        flows = principal(leg.style, every, self.trades.discount, cutoff)[0].flows
-        name, exercise = f"{leg.style.name} principal", rights.last_by(flows.owner, flows.pay - 5)
+        exchanges, row = principal(leg.style, every, self.trades.discount, cutoff)
+        flows, start = exchanges.flows, periods.start[row]
+        is_lent = flows.pay == leg.style.payment_calendar.adjust(start, leg.style.payment_roll)
+        name, exercise = exchanges.name, rights.last_by(flows.owner, np.where(is_lent, start, periods.end[row]) - 1)
         kept = self.cancels[flows.owner] | (exercise != NO_EXERCISE)
         repaid = _payments(name, flows.owner, flows.pay, flows.amount)
         yield _Rows(repaid[kept], self.cancels[flows.owner[kept]], exercise[kept], np.zeros(kept.sum(), dtype=np.bool_))

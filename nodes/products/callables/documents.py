@@ -96,7 +96,7 @@ def _without_rights(trades: Trades) -> Deals:
 def _with_rights(deals: Deals) -> Deals:
     right = deals.trades.terms["right"]
     cancels, position, stubs = right["cancels"].copy(), right["position"].astype(np.float64), right["stubs"].copy()
-    rights = call_dates(right["calls"], deals.legs[0].style, [leg.coupons.periods for leg in deals.legs], ~cancels)
+    rights = call_dates(right["calls"], deals.legs[0].style, [leg.periods for leg in deals.legs], ~cancels)
     return replace(deals, rights=rights, cancels=cancels, position=position, stubs=stubs)
 
 

@@ -62,7 +62,7 @@ def _choose(name: str, listed: tuple[Listed, ...], deals: "Deals", diagonal: Ins
     if name == "row":
         return _row(diagonal, len(deals.end), as_of)
     if name == "caplets" and deals.caplet_strike is not None:
-        periods = deals.legs[0].coupons.periods
+        periods = deals.legs[0].periods
         # Of a compounded rate whose period has begun, what is left stands for the whole.
         today = index.fixing_calendar.advance(np.array([as_of]), 1)
         start = np.maximum(periods.start, today) if index.is_overnight else periods.start

@@ -48,9 +48,13 @@ class StructuredLeg:
         return cls(style, table, steps, none, none, np.full(len(none), np.nan), none > 0, none > 0)
 
     @cached_property
+    def periods(self) -> Periods:
+        return self.table.periods(self.style)
+
+    @cached_property
     def coupons(self) -> Coupons:
         """All of them, paid or not."""
-        return Coupons.of(self.style, self.table)
+        return Coupons.of(self.style, self.table, self.periods)
 
     def has(self, *limits: str) -> Bools:
         """Which trades have any of the limits."""
@@ -62,14 +66,15 @@ class StructuredLeg:
         return np.asarray(~(self.has(*LIMITS) | self.in_arrears | (self.cms_tenor > 0)))
 
     def faults(self) -> Iterator[tuple[Bools, str, str]]:
-        periods, count = self.coupons.periods, len(self.cms_tenor)
+        periods, count = self.periods, len(self.cms_tenor)
         yield from self.table.faults(self.style, periods)
         for name, steps in self.limits.items():
             if len(steps.value) > count:
                 yield steps.unused(periods, self.style), name, "it has a value that none of the leg's periods takes"
         for low, high in (("floor", "cap"), ("range_low", "range_high")):
-            crossed = self.limits[low].on(periods, self.style) > self.limits[high].on(periods, self.style)
-            yield np.bincount(periods.trade[crossed], minlength=count) > 0, high, f"it must not lie below {low}"
+            if (self.has(low) & self.has(high)).any():
+                crossed = self.limits[low].on(periods, self.style) > self.limits[high].on(periods, self.style)
+                yield np.bincount(periods.trade[crossed], minlength=count) > 0, high, f"it must not lie below {low}"
 
     def formulas(self, rows: Ints, start: Days, index: Index, book: RateBook) -> tuple[Formulas, Observations]:
         """Of the coupons in `rows`, each accruing from `start`. A range is observed on `index`."""
