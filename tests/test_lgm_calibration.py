@@ -76,6 +76,31 @@ def test_each_strategy_reprices_its_instruments_and_has_ladders(tmp_path, model)
     assert read == {"CAPFLOOR" if "caplets" in name else "SWAPTION" for name in model["calibration"].split(" and ")}
 
 
+@pytest.mark.parametrize(
+    ("name", "trade"),
+    [
+        ("caplets", row("bermudan", index="USD-SOFR")),
+        ("caplets", callable_swap(exercise={"notice": 30})),
+        ("row", callable_swap(notional=yearly(np.linspace(1e6, 2e5, 6)))),
+        ("row", row("american", exercise_days=30)),
+    ],
+    ids=["compounded caplets", "long notice", "amortising", "american"],
+)
+def test_a_pair_of_baskets_is_repriced_where_they_share_no_dates(tmp_path, name, trade):
+    vols = {EURIBOR: {"flat_normal": 0.007}, "USD-SOFR": {"flat_normal": 0.0095}}
+    fit = table(under(tmp_path, {"calibration": f"diagonal and {name}"}, trade, cap_vols=vols))
+    assert (fit.status == "fitted").sum() >= 10
+    assert np.abs(fit.query("status != 'dropped'").error).max() < 1e-9
+
+
+@pytest.mark.parametrize("name", ["caplets", "column"])
+def test_a_pair_sets_no_slope_that_it_cannot_see(tmp_path, name):
+    """A caption has one exercise, so H stays straight, which is no mean reversion."""
+    caption = row("caption", side=None, premium=2e4)
+    found = under(tmp_path, {"calibration": f"diagonal and {name}"}, caption).pv.item()
+    assert found == pytest.approx(under(tmp_path, {"calibration": "diagonal", "mean_reversion": 0}, caption).pv.item())
+
+
 def test_the_reported_parameters_give_the_price_in_quantlib(tmp_path):
     desk, result = quantlib_desk(), under(tmp_path, {"calibration": "caplets", "mean_reversion": KAPPA})
     fit, notices = table(result), peer.schedules(desk, EURIBOR, *SPAN)[2]

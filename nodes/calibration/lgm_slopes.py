@@ -21,6 +21,9 @@ WIDEST = 6.0
 
 _Swaps = tuple[Floats, Ints, Floats, Ints, Floats, Floats, Floats]
 """Values of terms; the pieces of their three dates, and the offsets within those; first terms; side, target, spread."""
+_Aims = tuple[_Swaps, Floats, Floats]
+"""The partners; the root of zeta, or NaN to take the partner's; and how far towards the next partner's expiry each
+instrument's lies, as that of a caplet does after a notice period, or on a compounded rate."""
 
 
 def fit_shape(
@@ -55,15 +58,17 @@ def fit_shape(
 
     instrument = np.append(np.where(free, rows, -1), np.full(len(idle), -1))[order]
     given = np.full(len(strip.trade), np.nan) if partner else np.sqrt(fitted.zeta(strip.trade, strip.basket.time)[:, 0])
-    value, slope = _fit(swaps(strip), swaps(partner or strip), given, instrument, knot, offsets(trade, count), forward)
+    time = (partner or strip).basket.time
+    later = np.where(np.diff(strip.trade, append=-1) == 0, (strip.basket.time - time) / np.diff(time, append=0), 0.0)
+    aims = swaps(partner or strip), given, np.nan_to_num(later, posinf=0.0)
+    value, slope = _fit(swaps(strip), aims, instrument, knot, offsets(trade, count), forward)
     return Piecewise(trade, knot, value, slope)
 
 
 @kernel
-def _fit(
-    own: _Swaps, partner: _Swaps, given: Floats, instrument: Ints, knot: Floats, first: Ints, forward: bool
-) -> Floats:
-    """H and its slope: [2, knot, scenario]. `given` is the root of zeta, or NaN to take the partner's."""
+def _fit(own: _Swaps, aims: _Aims, instrument: Ints, knot: Floats, first: Ints, forward: bool) -> Floats:
+    """H and its slope: [2, knot, scenario]."""
+    given = aims[1]
     result = np.full((2, len(knot), own[5].shape[1]), np.nan)
     value, slope = np.zeros(len(knot)), np.ones(len(knot))
     for trade in range(len(first) - 1):
@@ -88,8 +93,7 @@ def _fit(
                         if math.isnan(scale) and not math.isnan(given[i]):
                             slope[low:high] = slope[k]
                         _integrate(knot, slope, low, high, value)
-                        aim = _deviation(partner, i, s, value, slope) if math.isnan(given[i]) else given[i]
-                        error = math.log(_deviation(own, i, s, value, slope) / aim)
+                        error = math.log(_deviation(own, i, s, value, slope) / _aim(aims, i, s, value, slope))
                         move = error if search == 0 else error * (trial - before) / (error_before - error)
                         before, error_before = trial, error
                         trial += min(max(move, -1.0), 1.0) if not math.isnan(move) else move
@@ -112,6 +116,18 @@ def _integrate(knot: Floats, slope: Floats, low: int, high: int, value: Floats) 
     value[high - 1] = slope[high - 1] * knot[high - 1]
     for k in range(high - 2, low - 1, -1):
         value[k] = value[k + 1] - slope[k] * (knot[k + 1] - knot[k])
+
+
+@kernel
+def _aim(aims: _Aims, i: int, s: int, value: Floats, slope: Floats) -> float:
+    """The root of the zeta that an instrument is to imply."""
+    partner, given, later = aims
+    if not math.isnan(given[i]):
+        return float(given[i])
+    variance = _deviation(partner, i, s, value, slope) ** 2
+    if later[i] > 0.0:
+        variance += later[i] * max(_deviation(partner, i + 1, s, value, slope) ** 2 - variance, 0.0)
+    return math.sqrt(variance)
 
 
 @kernel

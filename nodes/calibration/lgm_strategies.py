@@ -16,6 +16,7 @@ from ..products.callables.baskets import CLOSEST, spaced
 from ..products.callables.form import Callables
 from ..products.callables.selection import Selection
 from ..products.callables.strikes import parallel_shifts
+from ..products.options.swaptions import stamp
 from ..products.trades import Notes
 from .coterminals import floored
 from .lgm_fit import FittedLgm, Piecewise
@@ -119,17 +120,21 @@ class Calibration:
     @cached_property
     def _pieces(self) -> tuple[Ints, Bools]:
         """The instruments that have a piece of H, and which of them set its slope."""
-        own = self.strip_of(self.names[-1]).basket.instruments
-        day = own.end if self._forward else own.start
-        order = np.lexsort((day, own.trade))
+        name, diagonal = self.names[-1], self.options.basket.instruments
+        own = self.strip_of(name).basket.instruments
+        day, preferred = own.end if self._forward else own.start, np.ones(len(own.end), dtype=np.bool_)
+        if name == "row":  # The swaption that it shares with the diagonal ties its H to their zeta.
+            shared = np.searchsorted(stamp(diagonal.trade, diagonal.start), stamp(own.trade, own.start))
+            preferred = (own.end == diagonal.end[shared]) | (np.diff(own.trade, append=-1) != 0)
         # A year apart, short swaps do not overlap, and those of a row differ by whole coupons.
-        name, trade = self.names[-1], own.trade[order]
-        caplet = 28 * self.options.basket.caplet_months
+        caplet, order = 28 * self.options.basket.caplet_months, np.lexsort((day, own.trade))
         gap = {"row": _NEARLY_A_YEAR, "column": _NEARLY_A_YEAR, "caplets": caplet}.get(name, CLOSEST)
-        rows = order[spaced(trade, day[order], (np.diff(trade, append=-1) != 0) | (name != "row"), gap)]
+        rows = order[spaced(own.trade[order], day[order], preferred[order], gap)]
         if len(self.names) == 1 or self._forward:
             return rows, rows >= 0
-        longer = self.options.basket.instruments.end[rows] >= own.end[rows] + CLOSEST
+        # A pair tells a piece's slope from the later ones only if a fair part of the longer swap lies beyond the piece.
+        start, end, following = own.start[rows], diagonal.end[rows], np.roll(own.start[rows], -1)
+        longer = (end >= own.end[rows] + CLOSEST) & (3 * (end - following) >= following - start)
         return rows, longer & (np.diff(own.trade[rows], append=-1) == 0)
 
     def _statuses(self, position: int, table: dict[str, np.ndarray]) -> np.ndarray:

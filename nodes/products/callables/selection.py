@@ -9,7 +9,8 @@ from ...arrays import Days, offsets
 from ...dates.days import Tenor, add_months
 from ...dates.indices import Index
 from ..options.makers import caplet_months
-from .baskets import CLOSEST, Instruments
+from ..options.swaptions import stamp
+from .baskets import CLOSEST, Instruments, whole_months
 
 if TYPE_CHECKING:
     from .deals import Deals
@@ -86,12 +87,13 @@ def _listed(listed: tuple[Listed, ...], index: Index, end: Days, as_of: int) -> 
 
 
 def _row(diagonal: Instruments, count: int, as_of: int) -> Instruments:
-    """From one expiry to each start of the diagonal that is a year or more later, and to the last end."""
+    """From one expiry to each start of the diagonal that is a year or more later, to its own end, and to the last."""
     bounds, trade = offsets(diagonal.trade, count), diagonal.trade
     early = np.bincount(trade[diagonal.date < as_of + SHORTEST_ROW], minlength=count)
     leader = np.minimum(bounds[:-1] + early, bounds[1:] - 1)[trade]
     each = np.arange(len(trade))
     is_last = each + 1 == bounds[1:][trade]
     end = np.where(is_last, np.maximum(diagonal.end, diagonal.start + CLOSEST), np.roll(diagonal.start, -1))
-    row = replace(diagonal[leader], end=end)
-    return row[(each >= leader) & (is_last | (row.months >= 12))]
+    kept, leaders = (each >= leader) & (is_last | (whole_months(end - diagonal.start[leader]) >= 12)), np.unique(leader)
+    row = replace(diagonal[np.append(leader[kept], leaders)], end=np.append(end[kept], diagonal.end[leaders]))
+    return row[np.unique(stamp(row.trade, row.end), return_index=True)[1]]
