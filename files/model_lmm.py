@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_v
 from ..nodes.models.lmm.correlation import Correlation, Observed, Rebonato, SchoenmakersCoffey
 from ..nodes.models.lmm.parameters import Lmm, Structure, Volatility
 from ..nodes.models.lmm.rates import Approximation
+from ..nodes.models.lmm.stepping import MOST_FACTORS
 from ..nodes.models.model import MONTE_CARLO
 from .model_kind import ModelSettings
 from .model_lmm_baskets import BasketTable, Months, floats, in_months, listed
@@ -75,7 +76,7 @@ class LmmSettings(ModelSettings):
     exact_coterminals: StrictBool = False
     approximation: Approximation = Structure.approximation
     period: Annotated[Months, AfterValidator(_within_a_year)] | None = None
-    factors: Count = Field(default=Structure.factors, ge=1, le=30)
+    factors: Count = Field(default=Structure.factors, ge=1, le=MOST_FACTORS)
     shift: Annotated[tuple[_Share, ...], *listed()] = ()
 
     volatility: Volatility = Structure.volatility

@@ -4,6 +4,7 @@ A state is [forward + 1, path]: each forward's `level`, and last that of the run
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,16 @@ LANES = 256
 """So many paths are stepped together, so that their sums stay in the fastest cache."""
 HIGHEST = 1e8
 """Under the spot measure a lognormal rate can explode. Such a path's bonds are worth nothing long before this level."""
+MOST_FACTORS = 30
+
+_WORK = np.dtype(
+    [(name, float, LANES + 8) for name in ("early", "late", "predicted", "term")]
+    + [(name, float, (MOST_FACTORS, LANES + 8)) for name in ("moves", "changes")]
+)
+"""By factor, `moves` holds the shocks with the drift at the start, and `changes` what the predicted end adds to that
+drift. `early` and `late` are what factors past the third bring to one forward from each, and `term` is that forward's
+part in the drift. In a record the compiler knows their distances. None is a multiple of 4 kB, which stalls loads."""
+_WORK_BYTES = _WORK.itemsize
 
 
 def first_state(dynamics: Dynamics, paths: int) -> Floats:
@@ -68,77 +79,87 @@ def _rows(
 
 @summing_kernel
 def _exp(x: float) -> float:
-    """A polynomial, so that the loop around it is vectorised. Its relative error is below 1e-9 for |x| < 4."""
-    y = x * (1 / 16)
-    square = y * y
-    high = 1 / 24 + y * (1 / 120) + square * (1 / 720 + y * (1 / 5040) + square * (1 / 40320))
-    y = 1 + y + square * (1 / 2 + y * (1 / 6)) + square * square * high
+    """A polynomial, so that the loop around it is vectorised. Its relative error is below 2e-9 for |x| < 2."""
+    y = 1 / 16**4 / 24 + x * (1 / 16**5 / 120 + x * (1 / 16**6 / 720))
+    y = 1 + x * (1 / 16 + x * (1 / 16**2 / 2 + x * (1 / 16**3 / 6 + x * y)))
     y *= y
     y *= y
     y *= y
     return y * y
 
 
-@summing_kernel
-def _step(state: Floats, slots: Ints, rows: Floats, shocks: Floats) -> None:
-    """The drift of a forward is a sum over the forwards before it, which is carried along factor by factor.
-
-    `moves` holds the shocks with the drift at the start, and `changes` what the predicted end adds to that drift.
-    The first three factors share one loop with the forward itself. Every path runs through full lanes, so that its
-    rounding does not depend on its place.
-    """
-    factors, paths = len(shocks) - 1, state.shape[1]
-    width = rows.shape[1] - 5
-    work = _aligned(2 * width + 4)
-    moves, changes, level, last, early, late = work[:width], work[width:-4], work[-4], work[-3], work[-2], work[-1]
-    level[:] = 1.0
-    for first in range(0, paths, LANES):
-        count = min(LANES, paths - first)
-        moves[:], changes[:] = 0.0, 0.0
-        for f in range(factors):
-            _copy(shocks[f, first : first + count], moves[f])
-        _copy(shocks[factors, first : first + count], last)
-        for r in range(len(slots)):
-            share, variance, own, onward, residual = rows[r, 0], rows[r, 1], rows[r, 2], rows[r, 3], rows[r, 4]
-            a, b, c = rows[r, 5], rows[r, 6], rows[r, 7]
-            _copy(state[slots[r], first : first + count], level)
-            for i in range(LANES):
-                early[i], late[i] = residual * last[i] - 0.5 * variance, 0.0
-            for f in range(3, width):
-                deviation = rows[r, 5 + f]
-                for i in range(LANES):
-                    early[i] += deviation * moves[f, i]
-                    late[i] += deviation * changes[f, i]
-            for i in range(LANES):
-                before = share * level[i] / (1 - share + share * level[i])
-                move = early[i] + a * moves[0, i] + b * moves[1, i] + c * moves[2, i] + own * before
-                predicted = level[i] * _exp(move)
-                change = share * predicted / (1 - share + share * predicted) - before
-                more = 0.5 * (late[i] + a * changes[0, i] + b * changes[1, i] + c * changes[2, i] + own * change)
-                corrected = predicted * (1 + more * (1 + 0.5 * more))
-                level[i] = HIGHEST if corrected > HIGHEST else corrected
-                before, change = onward * before, onward * change
-                early[i], late[i] = before, change
-                moves[0, i] += a * before
-                moves[1, i] += b * before
-                moves[2, i] += c * before
-                changes[0, i] += a * change
-                changes[1, i] += b * change
-                changes[2, i] += c * change
-            for f in range(3, width):
-                deviation = rows[r, 5 + f]
-                for i in range(LANES):
-                    moves[f, i] += deviation * early[i]
-                    changes[f, i] += deviation * late[i]
-            _copy(level[:count], state[slots[r], first : first + count])
-
-
 @kernel
-def _aligned(rows: int) -> Floats:
-    """Zeros in rows of lanes that start on cache lines, and never a multiple of 4 kB apart, which stalls loads."""
-    memory = np.zeros(rows * (LANES + 8) + 8)
-    skipped = np.int64(64 - memory.ctypes.data % 64) // 8
-    return memory[skipped : skipped + rows * (LANES + 8)].reshape(rows, LANES + 8)
+def _step(state: Floats, slots: Ints, rows: Floats, shocks: Floats) -> None:
+    """The last paths are filled up to whole lanes, so that a path's rounding does not depend on its place."""
+    _step_lanes(state, slots, rows, shocks)
+    rest = state.shape[1] % LANES
+    if rest:
+        last, own = np.ones((len(state), LANES)), np.zeros((len(shocks), LANES))
+        for factor in range(len(shocks)):
+            _copy(shocks[factor, -rest:], own[factor])
+        for slot in slots:
+            _copy(state[slot, -rest:], last[slot])
+        _step_lanes(last, slots, rows, own)
+        for slot in slots:
+            _copy(last[slot, :rest], state[slot, -rest:])
+
+
+@summing_kernel
+def _step_lanes(state: Floats, slots: Ints, rows: Floats, shocks: Floats) -> None:
+    """The drift of a forward is a sum over the forwards before it, which is carried along factor by factor."""
+    factors, memory = len(shocks) - 1, np.zeros(_WORK_BYTES + 64, dtype=np.uint8)
+    work: Any = memory[np.int64(64 - memory.ctypes.data % 64) :][:_WORK_BYTES].view(_WORK)[0]
+    for chunk in range(state.shape[1] // LANES):
+        first = chunk * LANES
+        for f in range(max(factors, 3)):
+            for i in range(LANES):
+                work.moves[f, i], work.changes[f, i] = shocks[f, first + i] if f < factors else 0.0, 0.0
+        for r in range(len(slots)):
+            row, levels, excess = rows[r], state[slots[r], first : first + LANES], 1 / rows[r, 0] - 1
+            variance, own, onward, residual = row[1], row[2], row[3], row[4]
+            if factors > 3 or residual != rows[r - 1, 4]:  # Otherwise both are still zero.
+                for i in range(LANES):
+                    work.early[i], work.late[i] = residual * shocks[factors, first + i], 0.0
+            for f in range(3, factors):
+                deviation = row[5 + f]
+                for i in range(LANES):
+                    work.early[i] += deviation * work.moves[f, i]
+                    work.late[i] += deviation * work.changes[f, i]
+            _predict(work, levels, excess, variance, own, onward, row[5], row[6], row[7])
+            _correct(work, levels, excess, own, onward, row[5], row[6], row[7])
+            if factors > 3:
+                for i in range(LANES):
+                    work.late[i] = work.predicted[i] / (work.predicted[i] + excess) - work.term[i]
+            for f in range(3, factors):
+                deviation = onward * row[5 + f]
+                for i in range(LANES):
+                    work.moves[f, i] += deviation * work.term[i]
+                    work.changes[f, i] += deviation * work.late[i]
+
+
+@summing_kernel
+def _predict(
+    work: Any, levels: Floats, excess: float, variance: float, own: float, onward: float, a: float, b: float, c: float
+) -> None:
+    """One loop with the corrector would be a chain too long for the processor to overlap with the next."""
+    moves, da, db, dc = work.moves, onward * a, onward * b, onward * c
+    for i in range(len(levels)):
+        level, x, y, z = levels[i], moves[0, i], moves[1, i], moves[2, i]
+        work.term[i] = term = level / (level + excess)
+        work.predicted[i] = level * _exp(work.early[i] - 0.5 * variance + a * x + b * y + c * z + own * term)
+        moves[0, i], moves[1, i], moves[2, i] = x + da * term, y + db * term, z + dc * term
+
+
+@summing_kernel
+def _correct(work: Any, levels: Floats, excess: float, own: float, onward: float, a: float, b: float, c: float) -> None:
+    changes, da, db, dc = work.changes, onward * a, onward * b, onward * c
+    for i in range(len(levels)):
+        level, x, y, z = work.predicted[i], changes[0, i], changes[1, i], changes[2, i]
+        change = level / (level + excess) - work.term[i]
+        more = work.late[i] + a * x + b * y + c * z + own * change
+        level *= 1 + more * (0.5 + 0.125 * more)
+        levels[i] = HIGHEST if level > HIGHEST else level
+        changes[0, i], changes[1, i], changes[2, i] = x + da * change, y + db * change, z + dc * change
 
 
 @kernel
