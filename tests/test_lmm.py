@@ -173,15 +173,18 @@ def test_a_stated_basket_follows_bumps_rolls_and_changed_settings():
 
 
 def test_the_vegas_on_a_dense_basket_add_up_to_the_parallel_one():
-    """Its swaptions overlap so much that no fit follows one quote alone, and the fit must still be linear in each."""
+    """Its swaptions overlap so much that no fit follows one quote alone, and the fit must still be linear in each.
+
+    With discount matching no scenario has a control variate of its own, so both sides have the same noise.
+    """
     years, quotes = range(1, 6), {name: value for name, value in make_quotes().items() if "NVOL/USD" not in name}
     quotes |= {
         f"SWAPTION/RATE_NVOL/USD/{expiry}Y/{tenor}Y/ATM": 0.01 - tenor / 1e4
         for expiry in years
         for tenor in (*years, 6, 7)
     }
-    settings = {"models": {"lmm": {"calibrate_to": {"longest": "8Y"}}}, "simulation": FEW, "vega_ladder": [1]}
-    job = make_job([trade(type="swaption", model="lmm")], quotes, **settings)
+    settings = {"models": {"lmm": {"calibrate_to": {"longest": "8Y"}}}, "simulation": FEW | {"discount_matching": True}}
+    job = make_job([trade(type="swaption", model="lmm")], quotes, vega_ladder=[1], **settings)
     assert rategraph.risk(job).vega.sum().item() == pytest.approx(rategraph.scenarios(job).pnl.item(), rel=0.01)
 
 

@@ -53,6 +53,17 @@ def test_simulation_reprices_the_basket_at_negative_rates(model):
     assert_agree(rategraph.price(make_job(rows, make_quotes(-0.005), models=MODELS)), slack=0)
 
 
+@pytest.mark.parametrize("kind", ["lgm", "hw2f", "cheyette", "lmm"])
+def test_a_european_loses_most_of_its_noise_and_keeps_its_value(kind):
+    """The value is the market formula's. Discount matching turns the control off."""
+    rows = [trade(type="swaption", start="10Y", end="5Y", side="receiver", position="short")]
+    rows += [rows[0] | {"model": "paths"}]
+    models = {"paths": {"kind": kind, "engine": "monte-carlo"}}
+    controlled, plain = (rategraph.price(job(rows, models, discount_matching=each)) for each in (False, True))
+    assert_agree(controlled)
+    assert controlled.std_error.values[1] < plain.std_error.values[1] / 2
+
+
 def test_coupons_agree_with_the_formulas():
     seasoned = {"start": "2024-12-18", "end": "2026-12-18"}
     rows = [

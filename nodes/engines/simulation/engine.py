@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -21,6 +22,7 @@ from ...products.trades import Notes
 from ..engine import Engine, Request, Route, Valuation
 from .draws import PRICING, REPLICATES, TRAINING, replicate_of, standard_error
 from .dual import duality_gap
+from .opening import Watched, fit_opening, opening_gains
 from .paths import Paths, PathSet, blocks
 from .protocol import Dynamics, Simulator
 from .regression import boundary_gain, follow, train
@@ -32,6 +34,13 @@ _RARE = 30
 
 def _for_model(request: Request) -> Request:
     return replace(request, trades=request.trades.options) if isinstance(request.trades, Chains) else request
+
+
+class _Learned(NamedTuple):
+    """From a trade's training paths. Either may be empty."""
+
+    rule: Floats = np.empty(0)
+    opening: Floats = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -99,23 +108,37 @@ class _Run:
     def long_walk(self, trade: int, scenario: int, training: Sequence[Paths]) -> Walk:
         return Walk.joined([replace(self.walk(trade, scenario, paths), bookings=[]) for paths in training])
 
-    def rules(self, scenario: int, training: Sequence[Paths]) -> dict[int, Floats]:
-        return {
-            trade: train(self.long_walk(trade, scenario, training)) if self.scripts[trade].exercises else np.empty(0)
-            for trade in self.trades(scenario)
-        }
+    def rules(self, scenario: int, training: Sequence[Paths]) -> dict[int, _Learned]:
+        return {trade: self._learn(trade, scenario, training) for trade in self.trades(scenario)}
 
-    def values(self, trade: int, scenario: int, paths: Paths, rule: Floats, held: _Outcome | None = None) -> _Outcome:
+    def _learn(self, trade: int, scenario: int, training: Sequence[Paths]) -> _Learned:
+        """Discount matching takes out a part of the noise that the opening's control would take out again."""
+        if not self.scripts[trade].exercises:
+            return _Learned()
+        if self.sampling.discount_matching or not self._is_hedged(trade):
+            return _Learned(train(self.long_walk(trade, scenario, training))[0])
+        watched = [self._watched(trade, paths) for paths in training]
+        rule, value = train(walk := self.long_walk(trade, scenario, watched))
+        moves = np.hstack([paths.moves for paths in watched])
+        return _Learned(rule, fit_opening(moves, walk.gain[0], walk.deflator[0], value))
+
+    def _is_hedged(self, trade: int) -> bool:
+        """A right to cancel contingent coupons is their hedge already, and another would add noise."""
+        return not self.claims.contingent.held[self.scripts[trade].payoffs].any()
+
+    def _watched(self, trade: int, paths: Paths) -> Watched:
+        first = self.claims.exercises.date[self.scripts[trade].exercises.start]
+        return Watched(**vars(paths), time=(first - self.market.as_of) / 365)
+
+    def values(self, trade: int, scenario: int, paths: Paths, own: _Learned, held: _Outcome | None = None) -> _Outcome:
         """By the rule, unless the exercises and the control are `held`."""
-        script, walk = self.scripts[trade], self.walk(trade, scenario, paths, in_full=held is None)
+        script, rule = self.scripts[trade], own.rule
+        watched = self._watched(trade, paths) if len(own.opening) and held is None else None
+        walk = self.walk(trade, scenario, watched or paths, in_full=held is None)
         if held is None:
             stop, gains = follow(walk, rule)
-            # A right to cancel contingent coupons is their hedge already, and another would add noise.
-            held = _Outcome(
-                gains,
-                stop,
-                gains * self.claims.position[trade] * (not self.claims.contingent.held[script.payoffs].any()),
-            )
+            gains += opening_gains(own.opening, watched.moves) if watched else 0.0
+            held = _Outcome(gains, stop, gains * self.claims.position[trade] * self._is_hedged(trade))
         is_sound = np.isfinite(rule).all() and np.isfinite(walk.known.sum())
         return replace(held, paid=script.settle(walk, held.stop) + (0.0 if is_sound else np.nan))
 
@@ -143,8 +166,9 @@ class MonteCarlo:
     def train(self, request: Request, calibration: xr.Dataset, training: list[xr.Dataset]) -> xr.Dataset:
         run = _Run(self.simulator, request, calibration)
         rules = run.rules(0, [Paths(run.path_set, cube) for cube in training])
-        flat = [rules.get(trade, np.empty(0)).ravel() for trade in range(len(run.scripts))]
-        return xr.Dataset({"rule": ("number", np.concatenate(flat)), "size": ("trade", [len(each) for each in flat])})
+        flat = [each.ravel() for trade in range(len(run.scripts)) for each in rules.get(trade, _Learned())]
+        bounds = np.cumsum([0, *map(len, flat)])
+        return xr.Dataset({"numbers": ("number", np.concatenate(flat)), "first": ("bound", bounds)})
 
     def tally(
         self, request: Request, calibration: xr.Dataset, rules: xr.Dataset | None, cube: xr.Dataset
@@ -153,7 +177,7 @@ class MonteCarlo:
         paths, count = Paths(run.path_set, cube), len(run.scripts)
         sums, paying = np.full((count, REPLICATES), np.nan), np.zeros(count, dtype=np.int64)
         for trade in run.trades(0):
-            outcome = run.values(trade, 0, paths, _rule(run, rules, trade))
+            outcome = run.values(trade, 0, paths, _stored(run, rules, trade))
             sums[trade], paying[trade] = outcome.sums(paths), np.count_nonzero(outcome.paid)
         variables = {"sum": (("trade", "replicate"), sums), "count": ("replicate", _by_replicate(paths))}
         return xr.Dataset(variables | {"paying": ("trade", paying)})
@@ -212,18 +236,18 @@ class MonteCarlo:
         exercised = len(run.claims.exercises.trade) > 0
         return list(run.motions(TRAINING, run.sampling.training_paths)) if exercised else []
 
-    def _train_all(self, run: _Run, order: list[int]) -> dict[int, dict[int, Floats]]:
+    def _train_all(self, run: _Run, order: list[int]) -> dict[int, dict[int, _Learned]]:
         training, scenarios = self._training(run), order[:1] if run.request.bumped else order
         return {each: run.rules(each, [run.under(paths, each) for paths in training]) for each in scenarios}
 
-    def _add_boundary(self, run: _Run, rules: dict[int, Floats], pv: Floats) -> None:
+    def _add_boundary(self, run: _Run, rules: dict[int, _Learned], pv: Floats) -> None:
         """To the two parallel bumps alike, so that it enters gamma and not delta."""
         base, up = pv.shape[1] - 1, pv.shape[1] - 3
         motions = self._training(run)
         training = {scenario: [run.under(paths, scenario) for paths in motions] for scenario in (base, up)}
-        for trade in (each for each in run.trades(up) if len(rules.get(each, ()))):
+        for trade in (each for each in run.trades(up) if len(rules.get(each, _Learned()).rule)):
             walk, bumped = (run.long_walk(trade, scenario, training[scenario]) for scenario in (base, up))
-            pv[trade, up:base] += run.claims.position[trade] * boundary_gain(walk, bumped, rules[trade])
+            pv[trade, up:base] += run.claims.position[trade] * boundary_gain(walk, bumped, rules[trade].rule)
 
     def _gap(self, run: _Run, rules: xr.Dataset | None, trade: int) -> tuple[float, float]:
         exercises = run.scripts[trade].exercises
@@ -232,7 +256,7 @@ class MonteCarlo:
         times = years(run.market.as_of, run.claims.exercises.date[exercises])
         walk = partial(run.walk, trade, 0)
         return duality_gap(
-            run.path_set, run.sampling, times, _rule(run, rules, trade), lambda paths: walk(run.under(paths, 0))
+            run.path_set, run.sampling, times, _stored(run, rules, trade).rule, lambda paths: walk(run.under(paths, 0))
         )
 
     def _doubts(self, run: _Run, paying: Floats) -> Notes:
@@ -251,11 +275,11 @@ def _total(arrays: Iterable[Floats]) -> Floats:
     return np.asarray(sum(arrays))
 
 
-def _rule(run: _Run, rules: xr.Dataset | None, trade: int) -> Floats:
-    if rules is None or not run.scripts[trade].exercises:
-        return np.empty(0)
-    sizes, numbers = rules.variables["size"].values, rules.variables["rule"].values
-    return numbers[sizes[:trade].sum() :][: sizes[trade]].reshape(len(run.scripts[trade].exercises), -1).copy()
+def _stored(run: _Run, rules: xr.Dataset | None, trade: int) -> _Learned:
+    if rules is None or not (exercises := run.scripts[trade].exercises):
+        return _Learned()
+    numbers, (low, middle, high) = rules.variables["numbers"].values, rules.variables["first"].values[2 * trade :][:3]
+    return _Learned(numbers[low:middle].reshape(len(exercises), -1).copy(), numbers[middle:high].copy())
 
 
 def simulated(

@@ -36,8 +36,8 @@ def _basis(walk: Walk, j: int, row: Floats) -> Floats:
     return _powers(walk.variables[j], row, _products(len(walk.variables[j]), walk.later is not None))
 
 
-def train(walk: Walk) -> Floats:
-    """The rule: [exercise, number]."""
+def train(walk: Walk) -> tuple[Floats, Floats]:
+    """The rule, as [exercise, number], and what it brings on each path less the gains of its hedge."""
     rows, gain = [], walk.gain
     future = np.zeros(gain.shape[1])
     for j in reversed(range(len(gain))):
@@ -46,15 +46,17 @@ def train(walk: Walk) -> Floats:
         moves = spread > 1e-12 * np.abs(variables[:, 0])
         scaling = np.concatenate([variables.mean(axis=1), moves / np.where(moves, spread, 1.0)])
         basis, known = _basis(walk, j, scaling), walk.known[j] / deflator
-        beyond = np.zeros(len(basis)) if walk.later is None else _fit(basis, walk.later[j] / deflator, 0 * known + 1)
-        expected, edge = _combine(basis, beyond, known), beyond
+        beyond = np.zeros(len(basis))
+        if walk.later is not None:
+            beyond = least_squares(basis, walk.later[j] / deflator, np.ones(len(known)))
+        expected, edge = combine(basis, beyond, known), beyond
         if j < len(gain) - 1:
             edge = _fit_edge(basis, known, expected, (gain[j] - future) / deflator - known)
-        future = np.where((expected > 0) & (_combine(basis, edge, known) > 0), gain[j], future)
+        future = np.where((expected > 0) & (combine(basis, edge, known) > 0), gain[j], future)
         hedge = fit_hedge(walk.before[j], walk.known[j], future) if j else np.zeros(SIZE)
         future -= hedge_gains(hedge, walk.before[j], walk.known[j])
         rows.append(np.concatenate([scaling, beyond, edge, hedge]))
-    return np.array(rows[::-1])
+    return np.array(rows[::-1]), future
 
 
 def _fit_edge(basis: Floats, known: Floats, expected: Floats, outcome: Floats) -> Floats:
@@ -63,10 +65,10 @@ def _fit_edge(basis: Floats, known: Floats, expected: Floats, outcome: Floats) -
     if np.count_nonzero(chosen) < least:
         chosen = expected >= np.partition(expected, -least)[-least]
     basis, known, outcome = basis.compress(chosen, axis=1), known[chosen], outcome[chosen]
-    edge = _fit(basis, outcome, np.ones(len(known)))
+    edge = least_squares(basis, outcome, np.ones(len(known)))
     for _ in range(_REFITS):
-        distance = np.abs(_combine(basis, edge, known))
-        edge = _fit(basis, outcome, 1 / (1 + (distance / (distance.mean() or 1.0)) ** 2))
+        distance = np.abs(combine(basis, edge, known))
+        edge = least_squares(basis, outcome, 1 / (1 + (distance / (distance.mean() or 1.0)) ** 2))
     return edge
 
 
@@ -75,8 +77,8 @@ def edges(walk: Walk, rule: Floats, j: int) -> tuple[Floats, Bools]:
     basis, known = _basis(walk, j, rule[j]), walk.known[j] / walk.deflator[j]
     beyond, coefficients = rule[j, 2 * len(walk.variables[j]) : -SIZE].reshape(2, -1)
     edge, expected = (
-        _combine(basis, coefficients, known),
-        known if walk.later is None else _combine(basis, beyond, known),
+        combine(basis, coefficients, known),
+        known if walk.later is None else combine(basis, beyond, known),
     )
     return edge, (edge > 0) & (expected > 0)
 
@@ -109,7 +111,7 @@ def boundary_gain(walk: Walk, bumped: Walk, rule: Floats) -> float:
         if np.count_nonzero(here) > _PATHS_PER_TERM and np.ptp(edge[here]) > 1e-9 * edge[here].max():
             basis, width = _basis(walk, j, rule[j]), np.median(edge[here])
             near = 1 / (1 + (edge / width) ** 2)
-            effect = _combine(basis, _fit(basis, (change[j] - future) / deflator, near), np.zeros(len(stop)))
+            effect = combine(basis, least_squares(basis, (change[j] - future) / deflator, near), np.zeros(len(stop)))
             # This kernel takes a density at the end of its range without an error of first order.
             density = np.where(here & (edge < width), 4 - 6 * edge / width, 0.0) / width
             total += 0.5 * float(np.mean(density * deflator * effect**2))
@@ -117,7 +119,7 @@ def boundary_gain(walk: Walk, bumped: Walk, rule: Floats) -> float:
     return total
 
 
-def _fit(basis: Floats, values: Floats, weight: Floats) -> Floats:
+def least_squares(basis: Floats, values: Floats, weight: Floats) -> Floats:
     """A faint ridge decides the terms that the paths cannot tell apart."""
     gram, moments = _normal_equations(basis, values, weight)
     if not np.isfinite(gram).all():
@@ -140,7 +142,7 @@ def _powers(variables: Floats, scaling: Floats, products: Ints) -> Floats:
 
 
 @kernel
-def _combine(basis: Floats, coefficients: Floats, known: Floats) -> Floats:
+def combine(basis: Floats, coefficients: Floats, known: Floats) -> Floats:
     total = known.copy()
     for term in range(len(basis)):
         for path in range(len(total)):
