@@ -13,8 +13,9 @@ from rategraph.nodes.engines.simulation.lmm import Stepper
 from rategraph.nodes.engines.simulation.paths import PathSet
 from rategraph.nodes.models.lmm.correlation import Observed, Rebonato, SchoenmakersCoffey, loadings
 from rategraph.nodes.models.lmm.dynamics import Dynamics, Timeline
-from rategraph.nodes.models.lmm.options import spread_time_values, time_value
+from rategraph.nodes.models.lmm.options import time_value
 from rategraph.nodes.models.lmm.rates import ModelRates
+from rategraph.nodes.models.lmm.spreads import spread_time_values
 from rategraph.nodes.models.model import Sampling
 
 PATHS = 32_768

@@ -15,8 +15,9 @@ from scipy.linalg import cho_factor, cho_solve
 
 from ...arrays import Floats, Ints
 from ...models.lmm.dynamics import Dynamics
-from ...models.lmm.options import shifted_deviation, spread_time_values
+from ...models.lmm.options import shifted_deviation
 from ...models.lmm.rates import Laws, Sensitivities
+from ...models.lmm.spreads import spread_time_values
 from ...volatility.formulas import implied_bachelier
 from .problem import Problem
 from .shifts import fitted_shares, market_skews, tamed

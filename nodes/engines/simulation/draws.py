@@ -4,7 +4,6 @@ Paths are dealt in pairs to `REPLICATES` independent groups. Under Sobol's seque
 own, so the spread of the groups' means is an honest error under either generator.
 """
 
-import threading
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.special import ndtri
 from ...arrays import Floats, Ints
 from ...jit import kernel
 from ...models.model import Sampling
+from ...models.sobol import sobol
 
 REPLICATES = 32
 PRICING, TRAINING, OUTER, INNER = range(4)
@@ -21,7 +21,6 @@ PRICING, TRAINING, OUTER, INNER = range(4)
 
 _SOBOL_DIMENSIONS = 4096
 """Later dimensions are pseudo-random."""
-_SOBOL_LOCK = threading.Lock()
 
 
 def replicate_of(first: int, count: int) -> Ints:
@@ -65,13 +64,9 @@ def _pseudo_random(key: NDArray[np.uint64], first: int, count: int) -> Floats:
 @lru_cache(maxsize=4)
 def _sobol_points(dimensions: int, first: int, count: int) -> NDArray[np.uint64]:
     """[dimension, point], as 32 bits in reverse order."""
-    with _SOBOL_LOCK:  # scipy loads its direction numbers on first use, and is slow to import.
-        from scipy.stats import qmc
-
-        engine = qmc.Sobol(dimensions, scramble=False)
     skipped = max(first, 1)  # The first point is zero, and to ask for it with others draws a warning.
     points = np.zeros((count, dimensions))
-    points[skipped - first :] = engine.fast_forward(skipped).random(first + count - skipped)
+    points[skipped - first :] = sobol(dimensions, scramble=False).fast_forward(skipped).random(first + count - skipped)
     return _all_reversed(np.ascontiguousarray(points.T * 2.0**32).astype(np.uint64))
 
 

@@ -1,15 +1,12 @@
-"""Options on shifted lognormal rates, given by skew and deviation as in `rates.py`, and on the spread of two."""
+"""Options on shifted lognormal rates, given by skew and deviation as in `rates.py`."""
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...volatility.formulas import bachelier, black, implied_bachelier, implied_black
-from .dynamics import Dynamics
-from .rates import Laws, ModelRates
 
 LEAST_SKEW = 1e-3
 """Black's formula stands for Bachelier's at this skew, to a millionth of the vol at 20 bp from the money."""
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 
 
 def _as_black(skew: Floats, offset: Floats) -> tuple[Floats, Floats, Floats]:
@@ -34,29 +31,3 @@ def shifted_deviation(skew: Floats, offset: Floats, normal: Floats) -> Floats:
     """The inverse of `normal_deviation`. NaN where no shifted lognormal rate gives so high a value."""
     side, level, strike = _as_black(skew, offset)
     return level * implied_black(side, level, strike, bachelier(np.where(offset < 0, -1.0, 1.0), 0.0, offset, normal))
-
-
-def spread_time_values(
-    rates: ModelRates, laws: Laws, dynamics: Dynamics, first: Ints, second: Ints, strike: Floats
-) -> tuple[Floats, Floats]:
-    """The mean of `first - second` when it is paid at its fixing, and the value of the option out of the money.
-
-    Under that measure each rate is taken as shifted lognormal again, with the two moments that the linear swap model
-    gives it (DLIB A.7). Given the second rate, the option is one on the first. A NaN strike is at the mean.
-    """
-    skew = np.maximum(laws.skew, LEAST_SKEW)
-    growth, tilt = np.expm1((laws.deviation * skew) ** 2), laws.slope / skew
-    level = (1 + tilt * growth) / skew
-    spread = np.sqrt(np.log1p(growth) + np.log1p(tilt * growth * (growth + 2)) - 2 * np.log1p(tilt * growth))
-    mean = rates.forward - 1 / skew + level
-    away = np.nan_to_num(strike - (mean[first] - mean[second]))
-    correlation = np.clip(rates.correlation(dynamics, first, second), -1.0, 1.0)
-
-    def given(row: Ints, deviation: Floats) -> Floats:
-        return np.asarray(level[row, None] * np.exp(deviation[:, None] * (_NODES - deviation[:, None] / 2)))
-
-    barrier = given(second, spread[second]) + (away + level[first] - level[second])[:, None]
-    side, left = np.where(away < 0, -1.0, 1.0)[:, None], spread[first] * np.sqrt(1 - correlation**2)
-    values = black(side, given(first, spread[first] * correlation), np.maximum(barrier, 0.0), left[:, None])
-    values += np.maximum(-barrier, 0.0) * (side > 0)
-    return mean[first] - mean[second], values @ _WEIGHTS / _WEIGHTS.sum()

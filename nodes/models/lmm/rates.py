@@ -89,7 +89,7 @@ class ModelRates:
     """[forward + 1]: today's discount factors on the grid."""
     approximation: Approximation = "second-order"
     """Rebonato's freezes the weights of the forwards in the rate (Xiong 606), and Hull and White's lets them move
-    (613). The second order is described in `Laws.scale`."""
+    (613). Both go with DLIB's formula for spreads. The second order is described in `Laws.scale` and `spreads.py`."""
 
     @cached_property
     def forward(self) -> Floats:
