@@ -111,6 +111,9 @@ class Gaussian:
         """The covariance moves on a straight line between dates. Cholesky's axes give the terms, which then turn."""
         first, _, rest = _regression(self._padded)
         growth, interval = np.diff(np.log(first) + np.log(rest)) / self.factors, times.interval
+        if self.factors == 1:
+            length = np.maximum(growth, 0.0)[interval] * (times.shares[1] - times.shares[0])
+            return np.column_stack([times.theta, length, np.zeros((len(length), 3))])
         accrued = _even_in_logarithm(growth[interval], times.shares)[..., None, None]
         first, slope, rest = _regression(self._padded[interval] + accrued * np.diff(self._padded, axis=0)[interval])
         xx, yy = (np.maximum(np.log(each[1] / each[0]), 0.0) for each in (first, rest))
