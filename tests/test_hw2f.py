@@ -117,6 +117,16 @@ def test_gamma_is_smooth_along_a_ladder_of_shifts():
     assert np.abs(np.diff(gamma)).max() < 0.02 * gamma.min()
 
 
+def test_a_digital_that_is_fixed_with_its_notice_draws_a_warning(tmp_path):
+    daily = {"rate": 0.05, "range_low": 0.02}
+    once = daily | {"observation": "once"}
+    trades = callable_swap(once), callable_swap(once, exercise={"notice": 30}), callable_swap(daily)
+    result = priced(
+        tmp_path, *(each | {"model": "hw2f", "end": "2029-03-18"} for each in trades), models={"hw2f": FIXED}
+    )
+    assert ["blurs a digital" in each for each in result.message.values] == [True, False, False]
+
+
 def test_a_range_that_is_known_to_be_met_pays_the_whole_coupon():
     row = {"index": EURIBOR, "model": "hw2f", "notional": 1e6, "start": "2025-03-10", "end": "2025-09-10"}
     ranged = {"type": "range_accrual", "observation": "once", "range_high": 0.1, "rate": 0.0, "leverage": 1.0}

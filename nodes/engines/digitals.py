@@ -1,0 +1,19 @@
+"""Where a gain from exercise jumps. A grid must blur the jump, and so undervalues the right to choose its side."""
+
+import numpy as np
+
+from ..arrays import Ints
+from ..products.callables.form import NO_EXERCISE, Callables
+from ..products.callables.payoffs import observation_days
+
+_SOON = 21
+"""In days. A fixing that comes later has blurred its digital as much as a grid does."""
+
+
+def digital_at_notice(options: Callables, as_of: int) -> Ints:
+    """The trades with an exercise that brings a digital which is fixed with its notice, or soon after."""
+    coupons, seen = options.coupons, options.coupons.observations
+    whole = (seen.weight == 1) & (options.exercise[seen.coupon] != NO_EXERCISE)
+    coupon, fixing = seen.coupon[whole], observation_days(coupons, as_of)[seen.rate[whole]]
+    soon = (fixing > as_of) & (fixing <= options.exercises.date[options.exercise[coupon]] + _SOON)
+    return np.unique(coupons.formulas.trade[coupon[soon]])
