@@ -32,6 +32,10 @@ CASES = [
         {"type": "digital_cap", "rate": 0.03, "payout": 0.01},
     ),
     (
+        {"legs": [DIGITAL | ANNUAL | {"range_low": 0.03}], "index": INDEX},
+        {"type": "digital_cap", "rate": 0.03, "payout": 0.01, "coupon_period": "1Y", "coupon_day_count": "30/360"},
+    ),
+    (
         {"legs": [DIGITAL | {"range_high": 0.03, "cms_tenor": "5Y", "in_arrears": True}], "index": INDEX},
         {"type": "digital_floor", "rate": 0.03, "payout": 0.01, "cms_tenor": "5Y", "in_arrears": True},
     ),

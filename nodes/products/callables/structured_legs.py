@@ -90,7 +90,8 @@ class StructuredLeg:
         terms["spread"], seen = every.rate[rows], Observations()
         if style.index is None:
             seen = self._observations(periods, np.isfinite(terms["low"]) | np.isfinite(terms["high"]), index, book)
-            terms["natural"] = (self.observed_once & (self.cms_tenor == 0) & ~self.in_arrears)[trade]
+            in_step = index.is_overnight or style.frequency == index.tenor.months
+            terms["natural"] = (self.observed_once & (self.cms_tenor == 0) & ~self.in_arrears & in_step)[trade]
         else:
             own, months, other = style.index, self.cms_tenor[trade], self.other_tenor[trade]
             value_date = np.where(self.in_arrears[trade], end, start)
