@@ -64,6 +64,12 @@ def test_callables_agree_with_the_rollback_of_the_lgm(tmp_path, model):
     assert (np.abs(found - exact) < TOLERANCES).all()
 
 
+def test_a_digital_that_is_fixed_with_its_notice_agrees_with_a_fine_pde(tmp_path):
+    digital = callable_swap({"rate": 0.05, "range_low": 0.02, "observation": "once"}, right="cancel", end="2031-03-18")
+    (found, fine), _ = documents_under(tmp_path, {"lgm": {}, "pde": pde(points=2001, steps=48)}, [digital])
+    assert found == pytest.approx(fine, abs=0.5 * BP)
+
+
 def test_callables_under_cheyette_without_a_skew_have_their_lgm_values(tmp_path):
     (exact, *found), _ = documents_under(tmp_path, {"lgm": {}, "cheyette": {}, "tiny": cheyette(skew=1e-9)}, CALLABLES)
     assert (np.abs(found - exact) < TOLERANCES).all()
