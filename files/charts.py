@@ -34,6 +34,19 @@ _THEME = {
 }
 
 
+class _Span(leather.Scale):  # type: ignore[misc]
+    """leather's own scale widens its ends to ticks of its choice, which can leave a fifth of a chart empty."""
+
+    def __init__(self, low: float, high: float) -> None:
+        self.low, self.high = low, high
+
+    def contains(self, value: float) -> bool:
+        return self.low <= value <= self.high
+
+    def project(self, value: float, first: float, last: float) -> float:
+        return first + (last - first) * (value - self.low) / (self.high - self.low)
+
+
 def lines(title: str, x: NDArray[Any], series: Mapping[str, Floats]) -> str:
     """Dates are shown in years. A long series keeps the extremes of each stretch."""
     if x.dtype.kind == "M":
@@ -49,8 +62,8 @@ def lines(title: str, x: NDArray[Any], series: Mapping[str, Floats]) -> str:
         else:
             chart.add_line(points, name=_short(name, i), stroke_color=COLOURS[i], width=1.6)
     every = np.concatenate(list(drawn.values()))
-    _number_axis(chart.add_x_scale, chart.add_x_axis, every[:, 0], exact=True)
-    _number_axis(chart.add_y_scale, chart.add_y_axis, every[:, 1])
+    _number_axis(chart.set_x_scale, chart.add_x_axis, every[:, 0], exact=True)
+    _number_axis(chart.set_y_scale, chart.add_y_axis, every[:, 1])
     return _figure(title + ("" if len(drawn) > 1 else f": {next(iter(drawn))}"), _svg(chart, _HEIGHT))
 
 
@@ -63,7 +76,7 @@ def bars(title: str, amounts: Mapping[str, float]) -> str:
         return ""
     chart = leather.Chart()
     chart.add_bars(rows, fill_color=lambda datum: COLOURS[datum.x < 0])
-    _number_axis(chart.add_x_scale, chart.add_x_axis, np.array([0, *(amount for amount, _ in rows)]))
+    _number_axis(chart.set_x_scale, chart.add_x_axis, np.array([0, *(amount for amount, _ in rows)]))
     return _figure(title, _svg(chart, 45 + 15 * len(rows)))
 
 
@@ -86,6 +99,10 @@ def heat_map(title: str, cells: Mapping[tuple[str, str], float], order: Callable
     return _figure(title, f'<table class="heat"><tr><th></th>{head}</tr>{body}</table>', wide=len(columns) > 9)
 
 
+def remark(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
+
+
 def compact(amount: float) -> str:
     for size, ending in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(amount) >= 0.9995 * size:
@@ -106,7 +123,7 @@ def _thinned(x: Floats, y: Floats) -> list[tuple[float, float]]:
     return list(zip(x[kept].astype(float).tolist(), y[kept].tolist(), strict=True))
 
 
-def _number_axis(add_scale: Any, add_axis: Any, values: Sequence[float] | Floats, exact: bool = False) -> None:
+def _number_axis(set_scale: Any, add_axis: Any, values: Sequence[float] | Floats, exact: bool = False) -> None:
     low, high = float(np.min(values)), float(np.max(values))
     if high - low <= 1e-9 * abs(high):
         low, high = low - (abs(low) / 10 or 1), high + (abs(high) / 10 or 1)
@@ -114,7 +131,7 @@ def _number_axis(add_scale: Any, add_axis: Any, values: Sequence[float] | Floats
     step = next(unit * factor for factor in (1, 2, 5, 10) if (high - low) / (unit * factor) <= 7)
     ticks = [step * i for i in range(math.floor(low / step), math.ceil(high / step) + 1)]
     low, high = (low, high) if exact else (ticks[0], ticks[-1])
-    add_scale(low, high)
+    set_scale(_Span(low, high))
     form = compact if step >= 500 else "{:.7g}".format
     add_axis(ticks=[tick for tick in ticks if low <= tick <= high], tick_formatter=lambda tick, i, count: form(tick))
 

@@ -18,7 +18,7 @@ from .exposure_settings import ExposureSettings
 from .exposure_setup import Setup
 from .inputs import Inputs
 from .outputs import Outcome
-from .report import Summary
+from .report import MOST_ROWS, Summary
 from .risk import add_table
 from .values import Values
 
@@ -134,10 +134,10 @@ def _summary(inputs: Inputs, settings: ExposureSettings, names: NDArray[Any], pr
             int(xva["trades"][i]),
             *(round(amount) if np.isfinite(amount) else np.nan for amount in amounts[i].tolist()),
         ]
-        for i in np.argsort(-np.nan_to_num(amounts[:, 0]), kind="stable")
+        for i in np.argsort(-np.nan_to_num(amounts[:, 0]), kind="stable")[:MOST_ROWS]
     ]
     header = "counterparty", "trades", "peak EPE", f"peak PFE at {100 * settings.pfe_quantile:g} %", "CVA", "DVA"
-    return Summary(f"Exposure in {inputs.job.currency}", header, rows, on_terminal=15)
+    return Summary(f"Exposure in {inputs.job.currency}", header, rows, on_terminal=15, total_rows=len(names))
 
 
 def _notes(inputs: Inputs, setup: Setup, found: Results) -> Iterator[str]:

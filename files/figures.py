@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from ..nodes.dates.days import Tenor
-from .charts import COLOURS, bars, heat_map, lines
+from .charts import COLOURS, bars, heat_map, lines, remark
+from .explain import CAUSES
 
-_MOST_BARS = 30
+_MOST_BARS, _EXACT = 30, 1e-8
 _TENOR = re.compile(r"(\d+[YMWD])+", re.IGNORECASE)
 
 
@@ -66,10 +67,13 @@ def _axis_order(label: str) -> tuple[Any, ...]:
 
 def _calibration(cube: xr.Dataset) -> Iterator[str]:
     error, model = np.nan_to_num(cube["calibration_error"].values), cube["calibration_model"].values
+    if not (np.abs(error) > _EXACT).any():
+        yield remark(f"All {len(error):,} instruments are repriced to within {1e4 * _EXACT:g} bp.")
+        return
     worst = {name: float(np.abs(error[model == name]).max()) for name in dict.fromkeys(model.tolist())}
     yield bars("The largest error of each curve and model, in bp", {name: 1e4 * size for name, size in worst.items()})
     trades, instruments = cube["calibration_trade"].values, cube["calibration_instrument"].values
-    rows = [row for row in np.argsort(-np.abs(error))[:15] if abs(error[row]) > 1e-8]
+    rows = [row for row in np.argsort(-np.abs(error))[:15] if abs(error[row]) > _EXACT]
     yield bars(
         "The instruments that miss most, in bp",
         {f"{trades[row] or model[row]} {instruments[row]}": 1e4 * error[row] for row in rows},
@@ -92,8 +96,7 @@ def _scenarios(cube: xr.Dataset) -> Iterator[str]:
 
 
 def _explanation(cube: xr.Dataset) -> Iterator[str]:
-    causes = ("carry", "rates", "vols", "fx", "exercised", "new", "ended", "amended", "remainder")
-    yield bars(f"By cause, in {cube.attrs['currency']}", {name: cube[f"total_{name}"].values[0] for name in causes})
+    yield bars(f"By cause, in {cube.attrs['currency']}", {name: cube[f"total_{name}"].values[0] for name in CAUSES})
 
 
 def _exposure(cube: xr.Dataset) -> Iterator[str]:
@@ -106,12 +109,11 @@ def _exposure(cube: xr.Dataset) -> Iterator[str]:
 
 def _states(cube: xr.Dataset) -> Iterator[str]:
     dates, tenors = cube["date"].values, cube["tenor"].values
-    states = {
-        f"factor {factor}, {kind}": 100 * cube[f"{kind}_state"].sel(factor=factor).values
-        for kind in ("filtered", "smoothed")
-        for factor in cube["factor"].values
-    }
-    yield lines("States in percent", dates, states)
+    for kind in ("filtered", "smoothed"):
+        states = {
+            f"factor {each}": 100 * cube[f"{kind}_state"].sel(factor=each).values for each in cube["factor"].values
+        }
+        yield lines(f"{kind.title()} states in percent", dates, states)
     yields = {
         f"{tenor} {kind}": 100 * cube[f"{kind}_yield"].sel(tenor=tenor).values
         for tenor in dict.fromkeys(tenors[[0, len(tenors) // 2, -1]])

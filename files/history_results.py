@@ -10,11 +10,9 @@ from ..nodes.dates.days import to_date, to_datetimes
 from ..nodes.history.estimates import Specification
 from ..nodes.history.parameters import parameter_names
 from .outputs import Columns, Outcome
-from .report import Summary
+from .report import MOST_ROWS, Summary
 
 _FACTS = ("dates", "observations", "log_likelihood", "aic", "bic", "converged", "starts_agreeing")
-_LISTED = 200
-"""How many windows the report lists."""
 
 
 def history_outcome(fits: Sequence[xr.Dataset], states: xr.Dataset, specification: Specification) -> Outcome:
@@ -115,11 +113,11 @@ def _summaries(cube: xr.Dataset) -> Iterator[Summary]:
     columns.append([f"{count} of {cube.sizes['start']}" for count in cube["starts_agreeing"].values])
     header = ("window end", "dates", "log-likelihood", "AIC", "BIC", "converged", "starts at the optimum")
     rows = list(zip(*columns, strict=True))[::-1]
-    yield Summary("Fits, latest first", header, rows[:_LISTED], on_terminal=5, total_rows=len(rows))
+    yield Summary("Fits, latest first", header, rows[:MOST_ROWS], on_terminal=5, total_rows=len(rows))
 
     doubts = [(end, text) for end, text in zip(ends, cube["fit_message"].values, strict=True) if text][::-1]
     if doubts:
-        yield Summary("Warnings", ("window end", "message"), doubts[:_LISTED], on_terminal=0, total_rows=len(doubts))
+        yield Summary("Warnings", ("window end", "message"), doubts[:MOST_ROWS], on_terminal=0, total_rows=len(doubts))
 
     columns = [cube[name].values.tolist() for name in ("tenor", "residual_count")]
     columns += [(1e4 * cube[f"residual_{name}"].values).round(2).tolist() for name in ("mean", "rmse", "largest")]

@@ -9,6 +9,8 @@ from typing import Any
 
 import xarray as xr
 
+MOST_ROWS = 200
+"""Of a table in the report."""
 _MOST_NOTES = 30
 
 

@@ -16,7 +16,7 @@ from ..nodes.arrays import Floats, Ints
 from .historical import tail_losses
 from .inputs import Inputs, read_inputs
 from .outputs import Columns, Outcome, text_cells
-from .report import Summary
+from .report import MOST_ROWS, Summary
 from .session import Session
 from .stresses import Frame, Stresses, in_frame, read_stresses
 from .values import Values
@@ -160,7 +160,7 @@ def _add_totals(outcome: Outcome, totals: _Totals, stresses: Stresses, values: V
         yield labels | {"name": text_cells(grouping.name).take(group)} | amounts
 
     outcome.tables["pnl_totals.csv"] = pages
-    worst: Ints = np.argsort(totals.reported[0], kind="stable")[:200]
+    worst: Ints = np.argsort(totals.reported[0], kind="stable")[:MOST_ROWS]
     rows = [
         (names[i] + ("" if totals.complete[0, i] else " (incomplete)"), round(totals.reported[0, i])) for i in worst
     ]
@@ -191,7 +191,8 @@ def _add_var(outcome: Outcome, totals: _Totals, stresses: Stresses, values: Valu
         if by in ("all", "book")
     ]
     title = f"VaR in {values.inputs.job.currency} over {pnl.shape[1]:,} historical scenarios"
-    outcome.summaries.insert(1, Summary(title, ("book", "confidence", "var", "expected shortfall"), rows))
+    header = "book", "confidence", "VaR", "expected shortfall"
+    outcome.summaries.insert(1, Summary(title, header, rows[:MOST_ROWS], total_rows=len(rows)))
     if pnl.shape[1] * (1 - max(levels)) < 1 - 1e-9:
         outcome.notes.append(
             f"{pnl.shape[1]} scenarios are too few for a confidence of {max(levels)}: VaR is the worst loss"

@@ -16,10 +16,7 @@ from ..graphs.running import Runner
 from ..nodes.arrays import Bools, Floats, Ints, Texts
 from .inputs import Inputs
 from .outputs import Outcome, Pages
-from .report import Summary
-
-_LISTED = 200
-"""How many failures, and how many warnings, the report lists."""
+from .report import MOST_ROWS, Summary
 
 
 @dataclass(frozen=True)
@@ -88,7 +85,8 @@ class Values:
             "trades_with_warnings": len(self.warnings),
         }
         tables: dict[str, Pages] = {"pv.csv": lambda: [columns], "totals.csv": lambda: [totals]}
-        summaries = [self._summary(totals), *self._listings()]
+        summaries = [self._summary(totals, "currency"), *self._listings()]
+        summaries += [self._summary(totals, by) for by in ("book", "counterparty") if (totals["by"] == by).sum() > 1]
         return Outcome(
             xr.Dataset(variables, labels, stated),
             tables,
@@ -131,21 +129,26 @@ class Values:
             **{name: grouping.total(np.where(self.failed, 0, values * self.fx)) for name, values in summed.items()},
         }
 
-    def _summary(self, totals: Mapping[str, NDArray[Any]]) -> Summary:
+    def _summary(self, totals: Mapping[str, NDArray[Any]], by: str) -> Summary:
+        """The terminal shows only that by currency. Of many groups, those of the largest value are listed."""
         amounts = [name for name, values in totals.items() if values.dtype.kind == "f"]
+        groups = np.flatnonzero(totals["by"] == by)
+        listed = np.sort(groups[np.argsort(-np.abs(totals["pv"][groups]), kind="stable")[:MOST_ROWS]])
         rows = [
             [
                 (totals["name"][i] or "unknown") + ("" if totals["complete"][i] else " (incomplete)"),
                 int(totals["trades"][i]),
                 *(round(float(totals[name][i])) for name in amounts),
             ]
-            for i in [*np.flatnonzero(totals["by"] == "currency"), 0]
+            for i in [*listed, *[0] * (by == "currency")]
         ]
-        title = f"Totals in {self.inputs.job.currency} on {self.inputs.job.as_of}"
-        return Summary(title, ("currency", "trades", *amounts), rows, on_terminal=len(rows))
+        header, job = (by, "trades", *amounts), self.inputs.job
+        if by == "currency":
+            return Summary(f"Totals in {job.currency} on {job.as_of}", header, rows, on_terminal=len(rows))
+        return Summary(f"By {by}, in {job.currency}", header, rows, on_terminal=0, total_rows=len(groups))
 
     def _listings(self) -> Iterator[Summary]:
         for title, notes in (("Failed trades", self.failures), ("Warnings", self.warnings)):
             if notes:
-                rows = [(self.labels["id"][row], notes[row]) for row in sorted(notes)[:_LISTED]]
+                rows = [(self.labels["id"][row], notes[row]) for row in sorted(notes)[:MOST_ROWS]]
                 yield Summary(title, ("trade", "cause"), rows, on_terminal=5, total_rows=len(notes))
