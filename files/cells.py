@@ -80,6 +80,10 @@ UNITS = {
 }
 """The endings that each kind of number may have, as powers of ten."""
 
+ABSENT = ("", ".", "-", "NA", "N/A", "#N/A", "#N/A N/A", "NAN", "ND", "NULL")
+"""How publishers and spreadsheets mark a missing number, in capitals."""
+
+_HEADING = re.compile(r"(.+?)(?:_?[(\[](?:in_)?(%|bps?|k|mm?|mn|mio|bn)[)\]]|(?:_in)?_?(%)|(?:_in)?_(bps?))")
 _NUMBER = re.compile(r"([+-]?)\s*([\d.,]+(?:[\s']\d[\d.,]*)*)(e[+-]?\d{1,3})?\s*([a-z%]*)", re.ASCII)
 _DIGITS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?P<gap>[{other}\s'])\d{{3}}(?:(?P=gap)\d{{3}})*)(?:[{mark}](\d*))?")
@@ -96,6 +100,22 @@ def parse_numbers(cells: Cells, kind: str, formats: Formats, neighbours: Iterabl
     columns = (cells, *neighbours)
     mark = formats.decimal or next(filter(None, map(_decimal_mark, columns)), None)
     return parse_cells(cells, lambda text: _number(text, kind, mark), math.nan, np.float64)
+
+
+def split_unit(column: str) -> tuple[str, str]:
+    """A column's name without the unit that ends it, as in spread_(bp); and that unit."""
+    match = _HEADING.fullmatch(column)
+    return (match[1], "".join(match.groups("")[1:])) if match else (column, "")
+
+
+def with_unit(cells: Cells, unit: str) -> Cells:
+    """A number that has its own keeps it."""
+    return pc.replace_substring_regex(cells, r"(\d[.,]?)$", rf"\1{unit}") if unit else cells
+
+
+def are_bare(cells: Cells) -> Bools:
+    """Which have no unit."""
+    return np.asarray(~pc.match_substring_regex(cells, r"(?i)(%|bps?)$").to_numpy(zero_copy_only=False))
 
 
 def number_parser(columns: Iterable[Cells], formats: Formats) -> Callable[[str], float]:

@@ -13,8 +13,7 @@ from ..nodes.dates.indices import Conventions, Index, index_name, parse_frequenc
 from ..nodes.market import Part
 from ..nodes.products.linear.convexity import FRA_OPTIONS, FUTURE_OPTIONS, option_fault
 from .conventions import CalendarSettings, IndexSettings, PairSettings, find_indices
-from .discounting import Discounting as Discounting
-from .discounting import foreign_collateral
+from .discounting import Discounting, foreign_collateral
 from .pasted import CurveKind, PastedKeys
 from .quotes import Quotes
 from .settings import Blame, Currency, Number, Patterns, Section

@@ -9,11 +9,10 @@ import numpy as np
 from ..nodes.arrays import Days, Floats, Ints
 from ..nodes.dates.days import to_date
 from ..nodes.errors import InputError
-from .cells import Formats, distinct, parse_dates, parse_numbers
+from .cells import ABSENT, Formats, are_bare, distinct, parse_dates, parse_numbers
 from .layouts import find_layout
 from .tables import Table
-
-_ABSENT = ("", ".", "NA", "N/A", "#N/A", "NAN", "NULL")
+from .units import DOUBTFUL_RATE, is_rate, percent_note
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,15 @@ class _File:
             if word != self.names[self.name[row]]
         ]
 
+    def doubt(self, rows: Ints) -> str | None:
+        """Of the first of these that is a rate, and is likely to be in percent."""
+        rows = rows[np.abs(self.values.values[rows]) >= DOUBTFUL_RATE]
+        rows = rows[are_bare(self.texts.take(rows))]
+        rates = [name for name in np.unique(self.name[rows]) if is_rate(self.names[name])]
+        for row in rows[np.isin(self.name[rows], rates)][:1]:
+            return percent_note(self.table.place(row), self.values.values[row], "value")
+        return None
+
 
 class Feed:
     """Names are compared in the form that `spelling` gives them, called their keys."""
@@ -55,6 +63,8 @@ class Feed:
         self.names = {key: name for file in self.files[::-1] for key, name in zip(file.keys, file.names, strict=True)}
         """Each key as a file spells it."""
         self.names |= {key: key for file in self.files for key, _ in file.strays if key not in self.names}
+        self.doubts: dict[int, str] = {}
+        """By file, about the values that were observed."""
 
     def observe(self, keys: Sequence[str], first: int, last: int, skip_absent: bool = False) -> Observations:
         """The values from day `first` to day `last`. With `skip_absent`, a row without a value is as good as none."""
@@ -66,6 +76,8 @@ class Feed:
             rows = _checked_rows(file, np.flatnonzero(name >= 0), position, first, last, skip_absent)
             pieces.append(np.stack([name[rows], file.days.values[rows], np.full(len(rows), number), rows]))
             values.append(file.values.values[rows])
+            if number not in self.doubts and (doubt := file.doubt(rows)):
+                self.doubts[number] = doubt
         found = np.hstack(pieces)
         order = np.lexsort(found[1::-1])
         found, value = found[:, order], np.concatenate(values)[order]
@@ -96,7 +108,7 @@ def _checked_rows(file: _File, rows: Ints, keys: Collection[str], first: int, la
     for row in rows[table[rows].filled_from(file.width)][:1]:
         raise InputError(f"{table.place(row)}: there is more than a date, a name and a value; is a comma decimal?")
     for row in rows[np.isnan(values.values[rows])].tolist():
-        if not (skip_absent and file.texts[row].as_py().upper() in _ABSENT):
+        if not (skip_absent and file.texts[row].as_py().upper() in ABSENT):
             cause = "it is empty" if values.empty[row] else values.causes[values.problem[row]]
             raise InputError(f"{table.place(row, 'value')}: {file.names[file.name[row]]}: {cause}")
     return np.compress(~np.isnan(values.values[rows]), rows)

@@ -25,7 +25,7 @@ class Historical(Section):
     last: Date | None = None
     horizon: Count = Field(default=1, ge=1)
     """In dates of the file."""
-    relative: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ("FX/RATE/*", "*LNVOL*")
+    relative: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ("FX/RATE/*", "EQUITY/PRICE/*", "*LNVOL*")
     """The quotes that move by their ratio. All others move by their difference."""
     missing: Literal["error", "skip", "hold"] = "error"
     confidence: Annotated[tuple[Confidence, ...], BeforeValidator(as_list), Field(min_length=1)] = (0.99, 0.975)

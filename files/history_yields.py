@@ -12,11 +12,10 @@ from ..nodes.arrays import Days, Floats, Ints
 from ..nodes.dates.days import EARLIEST, LATEST, NO_DATE, to_date, to_day
 from ..nodes.errors import InputError
 from ..nodes.history.yields import Yields, tenor_label, zero_from_par
-from .cells import Formats, date_parser, parse_cells, parse_numbers
+from .cells import ABSENT, Formats, are_bare, date_parser, parse_cells, parse_numbers
 from .history_settings import HistorySettings, tenor_years
 from .tables import Cells, Table, column_name
 
-_ABSENT = pa.array([".", "-", "NA", "N/A", "#N/A", "#N/A N/A", "NAN", "ND", "NULL"])
 _DATE_HEADINGS = re.compile(r"(.*_)?dates?|day|time_period|time|index|unnamed:_0|")
 _CODES = {
     r"SVENY(\d\d)": "zero",
@@ -149,7 +148,7 @@ def _days(body: Table, position: int, heading: str, formats: Formats) -> Days:
 
 
 def _without_marks(cells: Cells) -> Cells:
-    return pc.if_else(pc.is_in(pc.utf8_upper(cells), _ABSENT), pa.scalar("", cells.type), cells)
+    return pc.if_else(pc.is_in(pc.utf8_upper(cells), pa.array(ABSENT)), pa.scalar("", cells.type), cells)
 
 
 def _rates(body: Table, cells: Cells, heading: str, percent: bool, formats: Formats, others: list[Cells]) -> Floats:
@@ -157,8 +156,7 @@ def _rates(body: Table, cells: Cells, heading: str, percent: bool, formats: Form
     parsed = parse_numbers(cells, "rate", formats, others)
     for row in np.flatnonzero(parsed.problem >= 0)[:1].tolist():
         raise InputError(f"{body.place(row, heading)}: {parsed.causes[parsed.problem[row]]}")
-    has_unit = pc.match_substring_regex(cells, r"(?i)(%|bps?)$").to_numpy(zero_copy_only=False)
-    rates: Floats = np.where(has_unit | (not percent), parsed.values, parsed.values / 100)
+    rates: Floats = np.where(are_bare(cells) & percent, parsed.values / 100, parsed.values)
     for row in np.flatnonzero(np.abs(rates) > 1)[:1].tolist():
         advice = "leave a missing value empty" if percent else 'if the file is in percent, set unit = "percent"'
         raise InputError(f"{body.place(row, heading)}: {cells[row].as_py()} is a yield beyond 100 %; {advice}")

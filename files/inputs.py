@@ -14,6 +14,7 @@ from ..nodes.errors import InputError
 from ..nodes.products.trades import Past
 from .documents import read_trade_file
 from .feeds import Feed
+from .groups import Setting
 from .history_link import with_fitted_models
 from .job import Job, JobFile, require
 from .market import define_market, first_fixings, read_setting
@@ -21,7 +22,7 @@ from .pasted import Pasted
 from .quotes import Quotes, matching, quote_key, read_fixings
 from .session import Session
 from .tables import Source
-from .trades import Portfolio, Setting, read_trades
+from .trades import Portfolio, read_trades
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ def read_inputs(session: Session, other_job: Job | None = None) -> Inputs:
     feed = Feed(session.tables(job, job.fixings, "fixings"), job.formats, job.duplicates, index_name)
     past = Past(setting.as_of, read_fixings(feed, first_fixings(book, setting), setting.as_of))
     market = define_market(job, setting, quotes, past, book)
+    session.notes += [*quotes.feed.doubts.values(), *feed.doubts.values()]
     for i, shift in enumerate(job.shifts):
         for pattern in (pattern for pattern in shift.quotes if not matching(pattern, market.quotes)):
             raise InputError(f"{JobFile.of(job).place('shifts', i)}: '{pattern}' selects none of the job's quotes")

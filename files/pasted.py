@@ -16,7 +16,7 @@ from pydantic import PlainValidator, model_validator
 from ..nodes.dates.days import Tenor, to_date
 from ..nodes.dates.indices import Index
 from ..nodes.errors import InputError
-from .cells import Formats, date_parser, parse_numbers, shown
+from .cells import ABSENT, Formats, are_bare, date_parser, parse_numbers, shown
 from .limits import MOST_PASTED_CELLS, within
 from .settings import Section
 from .tables import Source, Table
@@ -29,7 +29,6 @@ VolKind: TypeAlias = Literal["normal", "lognormal"]
 
 _POWERS = {"decimal": 0, "percent": -2, "bp": -4}
 _VALUE_HEADINGS = re.compile(r"rate|mid|value|quote|yield|zero|discount|\bpar\b|\bdf\b")
-_HOLES = ("", "-", "n/a", "na", "#n/a")
 _FRA = re.compile(r"(\d+)m? ?x ?(\d+)m?", re.IGNORECASE)
 _WORDS = re.compile(r"(?<=\d)\s*(?:(y)(?:ears?|rs?)|(m)(?:onths?|os?|ths?)|(w)(?:eeks?|ks?)|(d)ays?)", re.IGNORECASE)
 
@@ -99,23 +98,25 @@ class Pasted:
             yield name, value, place
 
     def matrix(self, index: Index, kind: VolKind | None) -> Iterator[Cell]:
-        """Expiries run down, and swap lengths across. An empty cell is a hole."""
+        """Expiries run down, and swap lengths across. An empty cell is a hole. Columns of remarks may follow."""
         rows, table = self._rows(), self.table
         top = next((i for i, row in enumerate(rows) if any(map(_tenor, row[1:]))), len(rows))
         if top >= len(rows) - 1:
             raise InputError(f"{table.source}: it needs a row of swap lengths such as 10Y, then a row for each expiry")
         corner = [] if _tenor(rows[top][0]) else rows[top][:1]
-        lengths = [self._required_tenor(text, top) for text in _trimmed(rows[top][len(corner) :])]
+        headings = _trimmed(rows[top][len(corner) :])
+        last = max(i for i, text in enumerate(headings) if re.search(r"\d", text) or _tenor(text))
+        lengths = [self._required_tenor(text, top) for text in headings[: last + 1]]
         expiries = [self._required_tenor(row[0], i) for i, row in enumerate(rows) if i > top]
         if min(lengths) < Tenor(12) <= min(expiries) or re.match(r"(?i)(tenor|swap|length).*\\", "".join(corner)):
             raise InputError(f"{table.place(top)}: expiries must run down and swap lengths across; transpose the grid")
         family = f"SWAPTION/RATE_{'LNVOL' if kind == 'lognormal' else 'NVOL'}/{_label(index)}"
         names, texts, places = [], [], []
         for i, expiry in enumerate(expiries, top + 1):
-            if not len(_trimmed(rows[i])) <= len(lengths) + 1 <= len(rows[i]):
+            if len(_trimmed(rows[i])) > len(headings) + 1 or len(rows[i]) <= len(lengths):
                 raise InputError(f"{table.place(i)}: it needs an expiry and {len(lengths)} vols; write - for a hole")
             for length, text in zip(lengths, rows[i][1:], strict=False):
-                if text.lower() not in _HOLES:
+                if text.upper() not in ABSENT:
                     names.append(f"{family}/{expiry}/{length}/ATM")
                     texts.append(text)
                     places.append(table.place(i, str(length)))
@@ -171,11 +172,12 @@ class Pasted:
         """A bare number is in the stated unit, or else in that of its heading, or else a decimal if all are small."""
         if not texts:
             raise InputError(f"{self.table.source}: it holds no number")
-        parsed = parse_numbers(pa.array(texts, pa.large_string()), "rate", self.formats)
+        cells = pa.array(texts, pa.large_string())
+        parsed = parse_numbers(cells, "rate", self.formats)
         for place, problem, empty in zip(places, parsed.problem, parsed.empty, strict=True):
             if problem >= 0 or empty:
                 raise InputError(f"{place}: {'it is empty' if empty else parsed.causes[problem]}")
-        is_bare = [not text[-1].isalpha() and text[-1] != "%" for text in texts]
+        is_bare = are_bare(cells).tolist()
         headed = [unit for unit, sign in (("percent", "%|percent"), ("bp", r"\bbps?\b")) if re.search(sign, heading)]
         unit = self.unit or (headed[0] if len(headed) == 1 else None)
         values: list[float] = parsed.values.tolist()

@@ -28,6 +28,12 @@ Cells: TypeAlias = pa.Array
 
 _SPLIT = "split it into a list of files"
 _DELIMITERS = ",;\t|"
+_SHEET_ERROR = "#(?:N/A|REF!|VALUE!|NAME[?]|DIV/0!|NUM!|NULL!)"
+_COMMENT = re.compile(f"(?!{_SHEET_ERROR})#")
+_ROW_IN_COMMENT = re.compile(rf"^ *{_COMMENT.pattern}\w(?:[^,;\t|\n]*[,;\t|]){{4}}", re.MULTILINE)
+_DECLARED_ENCODING = re.compile(
+    rb"""<\?xml[^>]{1,80}encoding=["']((?:windows|iso|cp|latin|shift|euc|gb|big5)[\w-]*)""", re.IGNORECASE
+)
 _BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
@@ -94,8 +100,17 @@ def read_table(source: Source, role: str, encoding: str | None = None) -> Table:
         table = _from_parquet(source)
     else:
         text, doubt = read_text(source, encoding)
-        return replace(_from_text(text, str(source)), doubt=doubt)
+        doubts = doubt, _skipped_trade(text, f"{source}, line") * (role == "trades")
+        return replace(_from_text(text, str(source)), doubt="; ".join(filter(None, doubts)))
     return table[table.filled_from(0)]
+
+
+def _skipped_trade(text: str, place: str) -> str:
+    """An id such as #1001 makes a comment of its row."""
+    if "#" not in text or not (found := _ROW_IN_COMMENT.search(text)):
+        return ""
+    line = text.count("\n", 0, found.start()) + 1
+    return f"{place} {line}: it starts with #, so it and any others like it are comments, and are not valued"
 
 
 def _read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
@@ -114,10 +129,12 @@ def read_text(path: Path, code_page: str | None = None, most_bytes: int = MOST_B
     encodings = [name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:2]:
         encodings = ["utf-16-le" if content[0] else "utf-16-be"]
+    if declared := _DECLARED_ENCODING.match(content):
+        code_page = declared[1].decode()
     for encoding in encodings or ["utf-8-sig", code_page or "cp1252"]:
         try:
             text = content.decode(encoding)
-        except UnicodeError:
+        except (UnicodeError, LookupError):
             continue
         if "\0" in text:
             break
@@ -125,15 +142,18 @@ def read_text(path: Path, code_page: str | None = None, most_bytes: int = MOST_B
             f"{path} is not UTF-8, and was read as Windows code page 1252; for another, set encoding under [formats]"
         )
         return re.sub("\r\n?", "\n", text) if "\r" in text else text, doubt * (encoding == "cp1252" and not code_page)
-    raise InputError(f"{path}: this is not a text file in a known encoding; save it as CSV in UTF-8")
+    advice = "save it as CSV in UTF-8, or set encoding under [formats]"
+    raise InputError(f"{path}: this is not a text file in a known encoding; {advice}")
 
 
 def _from_text(text: str, path: str) -> Table:
     checksum = hashlib.sha256(text.encode()).hexdigest()
     lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
     stripped = pc.utf8_trim_whitespace(lines)
-    skipped = pc.or_(pc.starts_with(stripped, "#"), pc.equal(stripped, ""))
-    kept = np.flatnonzero(~skipped.to_numpy(zero_copy_only=False))
+    skipped = pc.or_(pc.starts_with(stripped, "#"), pc.equal(stripped, "")).to_numpy(zero_copy_only=False)
+    errors = pc.match_substring_regex(stripped.filter(skipped), f"^{_SHEET_ERROR}")
+    skipped[skipped] = ~errors.to_numpy(zero_copy_only=False)
+    kept = np.flatnonzero(~skipped)
     delimiter = _delimiter(lines.take(kept[:200]).to_pylist())
     within(MOST_CELLS, text.count(delimiter) * (delimiter != " ") + len(lines), "cells", path, _SPLIT)
     if '"' in text:
@@ -171,7 +191,7 @@ def _split_quoted(text: str, delimiter: str, path: str) -> tuple[pa.Array, Ints]
         if between_rows:
             numbers.append(number)
             between_rows = False
-            return "" if line.lstrip().startswith("#") else line
+            return "" if _COMMENT.match(line.lstrip()) else line
         return line
 
     lines = (uncommented(line, number) for number, line in enumerate(io.StringIO(text), 1))
@@ -196,9 +216,11 @@ def _from_workbook(path: Path, sheet: str | None, role: str) -> Table:
     name, rows = read_sheet(path, sheet, role)
     # A sheet leaves out the empty cells at the end of a row, which in a text file would be a sign of damage.
     width = max((i + 1 for row in rows[:50] for i, cell in enumerate(row) if cell), default=0)
-    kept = [i for i, row in enumerate(rows) if any(row) and not row[0].startswith("#")]
+    kept = [i for i, row in enumerate(rows) if any(row) and not _COMMENT.match(row[0])]
     cells = pa.array([rows[i] + [""] * (width - len(rows[i])) for i in kept], pa.list_(pa.large_string()))
-    return _from_rows(f"{path}#{name}", checksum, cells, np.array(kept, dtype=np.int64) + 1, "row")
+    table = _from_rows(f"{path}#{name}", checksum, cells, np.array(kept, dtype=np.int64) + 1, "row")
+    starts = "\n".join(",".join(row[:5]).replace("\n", " ") for row in rows if role == "trades")
+    return replace(table, doubt=_skipped_trade(starts, f"{table.source}, row"))
 
 
 def _from_parquet(path: Path) -> Table:

@@ -12,9 +12,9 @@ from ..nodes.dates.days import LATEST, NO_DATE, Tenor, month_of, month_start
 from ..nodes.dates.indices import Index, parse_choice, parse_flag
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Product, Term
-from .cells import UNITS, Formats, Parsed, date_parser, parse_cells, parse_numbers, shown
+from .cells import UNITS, Formats, Parsed, are_bare, date_parser, parse_cells, parse_numbers, shown
 from .tables import Cells
-from .units import implausible_rate
+from .units import DOUBTFUL_RATE, implausible_rate, in_one_unit
 
 TERMS = {term.name: term for product in PRODUCTS.values() for term in product.terms if term.kind != "document"}
 """A column's name has one kind in every product that uses it."""
@@ -62,6 +62,13 @@ class Columns:
             stated = ~parsed.empty[rows] & ((parsed.values[rows] != TERMS[name].default) | (parsed.problem[rows] >= 0))
             yield from ((row, name) for row in rows[stated].tolist())
 
+    def doubtful_rates(self) -> Iterator[tuple[int, str, float]]:
+        """The row, column and value of the first rate of each column that passes, and is likely to be in percent."""
+        for name in (name for name in self.cells if name in TERMS and TERMS[name].kind == "rate"):
+            rates = self.parsed(TERMS[name])
+            rows = np.flatnonzero((abs(rates.values) >= DOUBTFUL_RATE) & (abs(rates.values) <= 1) & (rates.problem < 0))
+            yield from ((row, name, rates.values[row]) for row in rows[are_bare(self.cells[name].take(rows))][:1])
+
     def parsed(self, term: Term) -> Parsed:
         key = term.name, repr(term.choices)
         if key not in self._parsed:
@@ -72,7 +79,8 @@ class Columns:
     def _parse(self, term: Term, cells: Cells) -> Parsed:
         if term.kind in UNITS:
             numbers = [each for name, each in self.cells.items() if name in TERMS and TERMS[name].kind in UNITS]
-            return parse_numbers(cells, term.kind, self.formats, numbers)
+            parsed = parse_numbers(cells, term.kind, self.formats, numbers)
+            return in_one_unit(parsed, cells, term.name) if term.kind == "rate" else parsed
         parsers: dict[str, Callable[[str], object]] = {
             "date": self._date,
             "start": partial(self._date_or_tenor, {"spot": Tenor()}),

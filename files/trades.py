@@ -19,18 +19,18 @@ from ..nodes.errors import InputError, suggest
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.trades import Trades
 from .callables import DOCUMENTS
-from .cells import Formats, distinct, shown
+from .cells import Formats, distinct, shown, split_unit, with_unit
 from .contracts import ContractReader, Described, as_records
 from .discounting import foreign_collateral
 from .documents import Document, Entries, Refused, as_cell, read_entries, structural_fault
-from .groups import SHARED, TermError, blaming, empty_group, required
-from .groups import Setting as Setting
+from .groups import SHARED, Setting, TermError, blaming, empty_group, required
 from .importers.ore import read_ore
 from .importers.strata import STRATA_TYPE, read_strata
 from .limits import MOST_TRADES, within
 from .settings import faults
 from .tables import Cells, Table, column_name
 from .terms import TERMS, Columns
+from .units import percent_note
 
 LABELS = ("type", "currency", "book", "counterparty", "netting_set", "model")
 _KNOWN = ("id", "book", "counterparty", "netting_set", *SHARED, *TERMS)
@@ -141,15 +141,22 @@ def _split_header(table: Table) -> tuple[list[str], Table]:
         raise InputError(f"{table.source}: a trade table needs a header with the columns id and type{found}")
     header = [column_name(cell) for cell in table.row(row)]
     for name in _KNOWN:
-        if header.count(name) > 1:
+        if [_name_and_unit(each)[0] for each in header].count(name) > 1:
             raise InputError(f"{table.place(row, name)}: the header has this column twice")
     while not header[-1]:
         header.pop()
     return header, table[row + 1 :]
 
 
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    name, unit = split_unit(heading)
+    return (name, unit) if name in TERMS and TERMS[name].kind in ("rate", "amount") else (heading, "")
+
+
 def _read_file(header: list[str], body: Table, offset: int, setting: Setting, portfolio: Portfolio) -> None:
-    cells = {name: body.column(position) for position, name in enumerate(header) if name in _KNOWN}
+    units = [_name_and_unit(each)[1] for each in header]
+    header = [_name_and_unit(each)[0] for each in header]
+    cells = {name: with_unit(body.column(i), units[i]) for i, name in enumerate(header) if name in _KNOWN}
     for name in portfolio.labels.keys() & cells.keys():
         texts, codes = distinct(cells[name])
         portfolio.labels[name][offset : offset + len(body)] = np.array(texts, dtype=object)[codes]
@@ -164,6 +171,7 @@ def _read_file(header: list[str], body: Table, offset: int, setting: Setting, po
 
     columns = Columns(cells, len(body), setting.formats, to_date(setting.as_of).year)
     _read_cells(columns, offset + np.arange(len(body)), portfolio, setting)
+    portfolio.notes += [percent_note(body.place(row), rate, name) for row, name, rate in columns.doubtful_rates()]
 
 
 def _account_for_unknown_columns(header: list[str], body: Table, offset: int, portfolio: Portfolio) -> None:

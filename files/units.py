@@ -3,7 +3,15 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
+import numpy as np
+
+from .cells import Parsed, are_bare
+from .tables import Cells
+
+DOUBTFUL_RATE = 0.25
+"""From here on, a rate without a unit is likelier to be in percent."""
 _RATE = ("a rate", -1.0, 1.0, 100.0)
 
 _LIMITS = {
@@ -35,6 +43,29 @@ def likely_percent(quotes: Mapping[str, float]) -> str | None:
     vols = sorted((value, name) for name, value in quotes.items() if "LNVOL/" in name.upper())
     value, name = vols[len(vols) // 2] if vols else (0.0, "")
     return f"{name} is {_cause(value, 'a typical lognormal vol', 0.0, math.inf)}" if value > 4 else None
+
+
+def is_rate(name: str) -> bool:
+    limits = (each for pattern, each in _LIMITS.items() if re.fullmatch(pattern, name.upper()))
+    return next(limits, ("",))[0] == "a rate"
+
+
+def percent_note(place: str, value: float, column: str) -> str:
+    return f"{place}: {value:.10g} is read as {100 * value:.10g} %; if it is in percent, head the column '{column} (%)'"
+
+
+def in_one_unit(rates: Parsed, cells: Cells, column: str) -> Parsed:
+    """Where a column holds 3.85, which cannot be a decimal, 0.85 is none either. A single slip spoils no small rate."""
+    size = np.abs(rates.values)
+    if not (size > 1).any():
+        return rates
+    bare = are_bare(cells) & (size > 0)
+    if not (large := np.flatnonzero(bare & (size > 1))).size:
+        return rates
+    doubtful = bare & (size <= 1) & ((size >= DOUBTFUL_RATE) | (2 * len(large) > bare.sum()))
+    cause = f"its unit is in doubt, since the column also holds {cells[large[0]].as_py()}; "
+    cause += f"give it a % or bp, or head the column as in '{column} (%)'"
+    return replace(rates, problem=np.where(doubtful, len(rates.causes), rates.problem), causes=[*rates.causes, cause])
 
 
 def implausible_rate(value: float) -> str:

@@ -21,7 +21,8 @@ from ..nodes.volatility.caplets import CapletVols
 from ..nodes.volatility.fx import fx_term_structure, pair_name
 from ..nodes.volatility.swaptions import flat_matrix, quoted_matrix
 from .conventions import find_indices
-from .curves import CurveKeys, Discounting
+from .curves import CurveKeys
+from .discounting import Discounting
 from .groups import Setting
 from .pasted import Pasted, PastedKeys, VolKind
 from .quotes import Quotes

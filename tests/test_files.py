@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from decimal import Decimal
 
 import openpyxl
 import pandas as pd
@@ -41,6 +42,16 @@ SPELLINGS = {
         continental(text).replace("12500000", "12.500.000").replace(";1000000", ";1 000 000")
     ),
     "units": lambda text: text.replace("12500000", "12.5m").replace(",0.0402,0.0025", ",4.02%,25 bp"),
+    "units in headings": lambda text: (
+        text.replace("notional,start,end,rate,spread", "Notional (m),start,end,Rate %,spread [bp]")
+        .replace("12500000", "12.5")
+        .replace("1000000", "1")
+        .replace(",0.0402,0.0025", ",4.02,25")
+        .replace("-0.001,", "-0.1,")
+    ),
+    "quotes in percent": lambda text: re.sub(
+        r"(?m)^(2025-03-14,.*,)(.*)", lambda row: f"{row[1]}{Decimal(row[2]) * 100}", text
+    ).replace("date,name,value", "Date,Ticker,Mid (%)"),
     "day first": dates_as(lambda day: f"{day:%d/%m/%Y}"),
     "month first": dates_as(lambda day: f"{day.month}/{day.day}/{day:%y}"),
     "named months": dates_as(lambda day: f"{day:%d-%b-%y}"),
@@ -102,6 +113,39 @@ def test_a_cell_without_a_result_does_not_pass_for_an_empty_one(tmp_path, spread
         f"book.xlsx#Sheet, row 2, column spread: '{spread}' is not a number"
         in price(tmp_path / "book.xlsx").message.item()
     )
+
+
+@pytest.mark.parametrize(
+    ("rates", "valued"),
+    [(["3.85", "2.1", "0.05"], []), (["3.85", "0.85", "0.04", "0.03", "0.85%"], [2, 3, 4]), (["3.85", "0"], [1])],
+)
+def test_a_small_rate_in_a_column_of_percent_is_not_taken_for_a_decimal(rates, valued):
+    result = price(make_job([trade(rate=rate) for rate in rates]).trades)
+    assert [i for i, status in enumerate(result.status.values) if status == "ok"] == valued
+
+
+def test_a_rate_that_is_likely_in_percent_gets_a_note():
+    quotes = {name: 0.3 if "/RATE/USD/" in name else value for name, value in make_quotes().items()}
+    with pytest.warns(UserWarning, match="if it is in percent") as notes:
+        rategraph.price(make_job([trade(rate="30%", spread=0.5)], quotes))
+    assert [str(note.message).partition(": ")[2] for note in notes] == [
+        "0.5 is read as 50 %; if it is in percent, head the column 'spread (%)'",
+        "0.3 is read as 30 %; if it is in percent, head the column 'value (%)'",
+    ]
+
+
+@pytest.mark.parametrize("name", ["t.csv", "quoted.csv", "t.xlsx"])
+def test_no_trade_passes_for_a_comment_in_silence(tmp_path, name):
+    frame = pd.DataFrame([{"id": each} | trade(book='"' * (name == "quoted.csv")) for each in ("#N/A", "#1001")])
+    (frame.to_excel if name.endswith("xlsx") else frame.to_csv)(tmp_path / name, index=False)
+    with pytest.warns(UserWarning, match="(line|row) 3: it starts with #"):
+        assert rategraph.price(make_job([]).replace(trades=tmp_path / name)).trade.values.tolist() == ["#N/A"]
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(tmp_path):
+    text = '<?xml version="1.0" encoding="windows-1251"?><Portfolio><Trade id="Своп"/></Portfolio>'
+    (tmp_path / "p.xml").write_bytes(text.encode("cp1251"))
+    assert price(tmp_path / "p.xml").trade.item() == "Своп"
 
 
 @pytest.mark.parametrize("name", ["t.xlsx", "t.parquet", "t.csv"])

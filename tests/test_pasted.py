@@ -57,6 +57,7 @@ def test_curves(named, curve):
     "vols",
     [
         {"table": (1e4 * GRID).round(4).to_csv(sep="\t"), "unit": "bp"},
+        {"table": GRID.assign(Source="broker")},
         {"table": (1e4 * GRID).round(4).to_string(), "unit": "bp"},
         {"table": (100 * GRID).round(6).rename_axis("Expiry (%)").to_csv(sep=";", decimal=",")},
     ],
