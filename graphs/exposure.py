@@ -135,7 +135,7 @@ class ExposureNodes:
         own = self.simulation
         path_set = PathSet.of(own.sampling, own.factors, own.grid[-1] / 365)
         how = path_set, own.grid, own.universe.domestic, own.sampling.measure == "forward"
-        drawn = path_nodes(path_set, PRICING, own.sampling.paths, self.nodes)
+        drawn = path_nodes(path_set, PRICING, own.sampling.paths)
         after = []
         if self.base is not None and self.law is not self.base.law:
             bundles = ((each.schedule, bundle) for each in self.sets for bundle in each.every_bundle)

@@ -3,26 +3,21 @@
 import xarray as xr
 
 from ..nodes.engines.simulation.paths import PathSet, blocks
-from ..nodes.market import Part
-from .market import MarketNodes, View
 from .node import Call, Node, content_key
 
 
-def path_nodes(path_set: PathSet, stream: int, paths: int, market: MarketNodes) -> list[Node]:
-    """`market` is unshifted. A task opens a node's cube as `Paths(path_set, cube)`."""
-    behind = [market.node(part).key for part in path_set.parts]
+def path_nodes(path_set: PathSet, stream: int, paths: int) -> list[Node]:
+    """A task opens a node's cube as `Paths(path_set, cube)`."""
 
     def node(first: int, count: int) -> Node:
         def call() -> Call:
-            return Call(_draw, path_set, stream, first, count, *market.call(path_set.parts))
+            return Call(_draw, path_set, stream, first, count)
 
-        key = content_key(path_set, behind, stream, first, count)
+        key = content_key(path_set, stream, first, count)
         return Node("paths", key, call, novelty="these paths were not drawn before", bulky=True)
 
     return [node(first, count) for first, count in blocks(paths)]
 
 
-def _draw(
-    path_set: PathSet, stream: int, first: int, count: int, view: View, parts: list[Part], cubes: list[xr.Dataset]
-) -> xr.Dataset:
-    return path_set.motion(stream, first, count).evolved(view.open(parts, cubes)).cube
+def _draw(path_set: PathSet, stream: int, first: int, count: int) -> xr.Dataset:
+    return path_set.motion(stream, first, count).cube

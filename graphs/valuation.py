@@ -102,14 +102,14 @@ def _stages(
     model = block.trades.model
     assert isinstance(model, Model)
     sampling, rules = model.sampling, None
-    path_set = stages.path_set(model, block.parts, (block.trades["end"].max() - block.past.as_of) / 365 + 0.2)
+    path_set = stages.path_set(model, (block.trades["end"].max() - block.past.as_of) / 365 + 0.2)
     key = content_key(block.inputs_key, replace(sampling, paths=0, upper_bound=False, outer_paths=0, inner_paths=0))
     if stages.trains:
-        training = path_nodes(path_set, TRAINING, sampling.training_paths, market)
+        training = path_nodes(path_set, TRAINING, sampling.training_paths)
         rules = replace(_node("regression", _train, block, market, calibration, training, key=key), leads=True)
     return rules, [
         _node("simulation", _tally, block, market, calibration, rules, paths, key=content_key(key, paths.key))
-        for paths in path_nodes(path_set, PRICING, sampling.paths, market)
+        for paths in path_nodes(path_set, PRICING, sampling.paths)
     ]
 
 

@@ -49,8 +49,8 @@ class Stages(Protocol):
     @property
     def trains(self) -> bool: ...
 
-    def path_set(self, model: Any, parts: tuple[str, ...], years: float) -> Any:
-        """The `PathSet` of a block that reads these parts of the market, up to so many years ahead."""
+    def path_set(self, model: Any, years: float) -> Any:
+        """The `PathSet` of a block, up to so many years ahead."""
 
     def train(self, request: Request, calibration: xr.Dataset, training: list[xr.Dataset]) -> xr.Dataset: ...
 

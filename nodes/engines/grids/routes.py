@@ -18,7 +18,6 @@ from ...products.options.swaptions import Swaptions
 from ...products.trades import Notes
 from ..callables.one_factor import calibration_of
 from ..engine import Engine, Request, Route
-from ..simulation.cheyette import cheyette_paths
 from ..simulation.engine import simulated
 from ..simulation.gaussian import GaussianModels
 from ..simulation.protocol import Simulator
@@ -79,5 +78,5 @@ ENGINES: dict[Route, Engine] = {
     **{(kind, TailoredLgm, PDE): _CALLABLE_LGM for kind in (Swaptions, Callables)},
     **{(kind, Hw2f, PDE): _engine(HW2F.calibrate, partial(_gaussian, HW2F), 32) for kind in _KINDS},
     **{(kind, Cheyette): _engine(calibrate, _cheyette, 16) for kind in _KINDS},
-    **simulated(Cheyette, Simulator(calibrate, open_cheyette, cheyette_paths, one_factor=True)),
+    **simulated(Cheyette, Simulator(calibrate, open_cheyette, lambda _: 1, one_factor=True)),
 }

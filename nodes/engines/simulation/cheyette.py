@@ -18,7 +18,7 @@ from ...models.cheyette import Pieces, vol_multiple
 from ...models.gaussian import decay_integral
 from ...models.model import Model
 from ...products.trades import Notes
-from .paths import Paths, PathSet
+from .paths import Paths
 from .protocol import State
 
 LONGEST_STEP = 1 / 3
@@ -110,7 +110,3 @@ class CheyetteModels:
     def dynamics(self, trade: int, scenario: int, days: Days) -> _Dynamics | None:
         pieces = self.pieces(trade, scenario)
         return None if pieces is None else _Dynamics(pieces, self.as_of, days, self.model.sampling.measure == "forward")
-
-
-def cheyette_paths(model: Model, parts: tuple[str, ...], years: float) -> PathSet:
-    return PathSet.of(model.sampling, 1, years)

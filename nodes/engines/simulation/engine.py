@@ -11,7 +11,7 @@ import xarray as xr
 from ...arrays import Bools, Floats, Ints
 from ...curves.curve import Curve
 from ...dates.days import years
-from ...models.model import MONTE_CARLO, Sampling
+from ...models.model import MONTE_CARLO, Model, Sampling
 from ...products.callables.form import Callables
 from ...products.claims import Claims
 from ...products.options.coupons import Coupons
@@ -68,7 +68,7 @@ class _Run:
         self.calibrated = simulator.open(_for_model(request), calibration)
         self.scripts = [Script(self.claims, trade, market.as_of, self.sampling) for trade in range(count)]
         last = max(script.days.max(initial=market.as_of) for script in self.scripts)
-        self.path_set = simulator.path_set(request.model, tuple(market.parts), (last - market.as_of) / 365)
+        self.path_set = simulator.path_set(request.model, (last - market.as_of) / 365)
         self.dynamics: dict[tuple[int, int], Dynamics] = {}
         for trade, scenario in np.argwhere(request.wanted).tolist():
             if (own := self.calibrated.dynamics(trade, scenario, self.scripts[trade].days)) is not None:
@@ -97,9 +97,6 @@ class _Run:
             and self.dynamics[trade, scenario] is self.dynamics.get((trade, last))
         )
         return bool(same and self._curves_as_last[scenario])
-
-    def under(self, paths: Paths, scenario: int) -> Paths:
-        return paths.evolved(self.market, scenario)
 
     def walk(self, trade: int, scenario: int, paths: Paths, in_full: bool = True) -> Walk:
         states = self.dynamics[trade, scenario].states(paths)
@@ -160,8 +157,8 @@ class MonteCarlo:
     def calibrate(self, request: Request) -> xr.Dataset:
         return self.simulator.calibrate(_for_model(request))
 
-    def path_set(self, model: object, parts: tuple[str, ...], years: float) -> PathSet:
-        return self.simulator.path_set(model, parts, years)
+    def path_set(self, model: Model, years: float) -> PathSet:
+        return self.simulator.path_set(model, years)
 
     def train(self, request: Request, calibration: xr.Dataset, training: list[xr.Dataset]) -> xr.Dataset:
         run = _Run(self.simulator, request, calibration)
@@ -204,10 +201,10 @@ class MonteCarlo:
             return self._in_one_task(run, calibration)
         order = [count - 1, *range(count - 1)] if request.bumped else [*range(count)]
         rules, sums = self._train_all(run, order), np.zeros((*request.wanted.shape, REPLICATES))
-        for motion in run.motions(PRICING, run.sampling.paths):
+        for paths in run.motions(PRICING, run.sampling.paths):
             held: dict[int, _Outcome] = {}
             for scenario in (each for each in order if run.trades(each)):
-                paths, own = run.under(motion, scenario), rules[order[0] if request.bumped else scenario]
+                own = rules[order[0] if request.bumped else scenario]
                 for trade in (each for each in run.trades(scenario) if each in own):
                     if run.is_idle(trade, scenario):
                         sums[trade, scenario] = sums[trade, -1]
@@ -226,8 +223,8 @@ class MonteCarlo:
     def _in_one_task(self, run: _Run, calibration: xr.Dataset) -> Valuation:
         """The stages, for an engine that wraps this one."""
         request = run.request
-        rules = self.train(request, calibration, [run.under(paths, 0).cube for paths in self._training(run)])
-        cubes = (run.under(paths, 0).cube for paths in run.motions(PRICING, run.sampling.paths))
+        rules = self.train(request, calibration, [paths.cube for paths in self._training(run)])
+        cubes = (paths.cube for paths in run.motions(PRICING, run.sampling.paths))
         return self.gather(
             request, calibration, rules, [self.tally(request, calibration, rules, each) for each in cubes]
         )
@@ -238,15 +235,14 @@ class MonteCarlo:
 
     def _train_all(self, run: _Run, order: list[int]) -> dict[int, dict[int, _Learned]]:
         training, scenarios = self._training(run), order[:1] if run.request.bumped else order
-        return {each: run.rules(each, [run.under(paths, each) for paths in training]) for each in scenarios}
+        return {each: run.rules(each, training) for each in scenarios}
 
     def _add_boundary(self, run: _Run, rules: dict[int, _Learned], pv: Floats) -> None:
         """To the two parallel bumps alike, so that it enters gamma and not delta."""
         base, up = pv.shape[1] - 1, pv.shape[1] - 3
-        motions = self._training(run)
-        training = {scenario: [run.under(paths, scenario) for paths in motions] for scenario in (base, up)}
+        training = self._training(run)
         for trade in (each for each in run.trades(up) if len(rules.get(each, _Learned()).rule)):
-            walk, bumped = (run.long_walk(trade, scenario, training[scenario]) for scenario in (base, up))
+            walk, bumped = (run.long_walk(trade, scenario, training) for scenario in (base, up))
             pv[trade, up:base] += run.claims.position[trade] * boundary_gain(walk, bumped, rules[trade].rule)
 
     def _gap(self, run: _Run, rules: xr.Dataset | None, trade: int) -> tuple[float, float]:
@@ -254,10 +250,8 @@ class MonteCarlo:
         if not exercises or (trade, 0) not in run.dynamics:
             return np.nan, np.nan
         times = years(run.market.as_of, run.claims.exercises.date[exercises])
-        walk = partial(run.walk, trade, 0)
-        return duality_gap(
-            run.path_set, run.sampling, times, _stored(run, rules, trade).rule, lambda paths: walk(run.under(paths, 0))
-        )
+        rule = _stored(run, rules, trade).rule
+        return duality_gap(run.path_set, run.sampling, times, rule, partial(run.walk, trade, 0))
 
     def _doubts(self, run: _Run, paying: Floats) -> Notes:
         contingent, noted = run.claims.contingent, run.request.trades.notes.warnings

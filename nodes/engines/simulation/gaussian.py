@@ -16,12 +16,12 @@ from ...models.exponentials import sum_terms
 from ...models.factors import Factors, term_loadings
 from ...models.model import Model
 from ...products.trades import Notes
-from .paths import Paths, PathSet
+from .paths import Paths
 from .protocol import State, TermState
 
 
-def gaussian_paths(factors: int, model: Model, parts: tuple[str, ...], years: float) -> PathSet:
-    return PathSet.of(model.sampling, factors + (model.sampling.measure == "risk-neutral"), years)
+def gaussian_shocks(factors: int, model: Model) -> int:
+    return factors + (model.sampling.measure == "risk-neutral")
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from ...models.model import Sampling
 from ...products.trades import Notes
 from ..engine import Request
 from .engine import simulated
-from .paths import Paths, PathSet
+from .paths import Paths
 from .protocol import Simulator, State
 
 _WILD = 0.9
@@ -143,9 +143,4 @@ def _open(request: Request, cube: xr.Dataset) -> _Calibrated:
     return _Calibrated(request, shared.fits, np.broadcast_to(shared.fits.fit, shape), last, notes)
 
 
-def _path_set(model: Lmm, parts: tuple[str, ...], horizon: float) -> PathSet:
-    """Only the Brownian motions are stored: to step the forwards takes less time than to read them back."""
-    return PathSet.of(model.sampling, model.structure.factors + 1, horizon)
-
-
-LMM_ROUTES = simulated(Lmm, Simulator(_calibrate, _open, _path_set), usual=True)
+LMM_ROUTES = simulated(Lmm, Simulator(_calibrate, _open, lambda model: model.structure.factors + 1), usual=True)

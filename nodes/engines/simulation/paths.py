@@ -6,7 +6,7 @@ calibration and bump of its model is a function of the same paths.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -14,7 +14,6 @@ import xarray as xr
 
 from ...arrays import Floats, Ints
 from ...jit import kernel
-from ...market import Market
 from ...models.model import Sampling
 from .draws import normals
 
@@ -44,11 +43,7 @@ def blocks(paths: int) -> Iterator[tuple[int, int]]:
 
 @dataclass(frozen=True)
 class PathSet:
-    """All that decides a set of paths. Its fields, with the market `parts` that it reads, make the key of its nodes.
-
-    A model whose state is dear to compute, and the same for many trades, subclasses this: it adds its parameters as
-    fields, names the `parts` that it reads, and gives its state in `evolve`.
-    """
+    """All that decides a set of paths. Its fields make the key of its nodes."""
 
     sampling: Sampling
     factors: int
@@ -61,16 +56,7 @@ class PathSet:
         own = Sampling(seed=sampling.seed, generator=sampling.generator, antithetic=sampling.antithetic)
         return cls(own, factors, next((each for each in (2, 4, 8) if years < each * _CELLS * _CELL), _SPANS))
 
-    @property
-    def parts(self) -> tuple[str, ...]:
-        return ()
-
-    def evolve(self, paths: "Paths", market: Market, scenario: int) -> xr.Dataset:
-        """Further variables of a block, from `paths.shocks` and one scenario of `parts`."""
-        return xr.Dataset()
-
     def motion(self, stream: int, first: int, count: int) -> "Paths":
-        """A block, before `evolve`."""
         times = self.spans * _CELLS
         dimensions = (_RANK[:times, None] * self.factors + np.arange(self.factors)).ravel()
         motion = _bridge(normals(self.sampling, stream, dimensions, first, count).reshape(times, -1))
@@ -85,7 +71,7 @@ class Paths:
 
     of: PathSet
     cube: xr.Dataset
-    """`motion[time, factor, path]`, and whatever `PathSet.evolve` gave."""
+    """`motion[time, factor, path]`"""
     _between: list[Floats] = field(default_factory=list)
     """The draws that place dates between the times of the grid, kept for the next trade or scenario."""
 
@@ -99,10 +85,6 @@ class Paths:
     @property
     def count(self) -> int:
         return self.cube.sizes["path"]
-
-    def evolved(self, market: Market, scenario: int = 0) -> "Paths":
-        more = self.of.evolve(self, market, scenario)
-        return replace(self, cube=self.cube.assign(more.data_vars)) if more.data_vars else self
 
     def shocks(self, times: Floats) -> Iterator[Floats]:
         """The motion's move up to each of `times`, over the root of the step: standard normal [factor, path].

@@ -15,11 +15,6 @@ ladders, scenarios, stored paths and the dual bound. `gaussian.py` beside this f
    bumps, and lets the dual bound branch the paths.
 5. A `State` gives deflated zero bonds, as multiples of today's discount factors, and variables to regress on. The
    engine applies the curves, so the basis is a constant multiplicative spread, and a Gaussian model reads no curve.
-
-If many trades share one calibration and the state is dear, as a market model's forwards are, make the calibration a
-`Part` of the market and let `Simulator.path_set` return a subclass of `PathSet` that names it in `parts` and steps the
-state in `evolve`. The state is then stored with the paths, and computed once for each scenario of a block of trades;
-`Dynamics.states` finds it in `paths.cube`.
 """
 
 from abc import ABC, abstractmethod
@@ -92,7 +87,10 @@ class Calibrated(Protocol):
 class Simulator:
     calibrate: Callable[[Request], xr.Dataset]
     open: Callable[[Request, xr.Dataset], Calibrated]
-    path_set: Callable[[Any, tuple[str, ...], float], PathSet]
-    """Given the model, the names of the parts that a block reads, and the years that the paths must reach."""
+    shocks: Callable[[Any], int]
+    """Given the model, how many Brownian motions it takes."""
     one_factor: bool = False
     """Whether all rates move as one, so that a coupon on two of them deserves a warning."""
+
+    def path_set(self, model: Any, years: float) -> PathSet:
+        return PathSet.of(model.sampling, self.shocks(model), years)

@@ -19,8 +19,7 @@ from ..callables.one_factor import calibration_of, notes_of, reported
 from ..engine import Request
 from ..hw2f.engine import calibrate_hw2f
 from .engine import simulated
-from .gaussian import GaussianModels, gaussian_paths
-from .paths import PathSet
+from .gaussian import GaussianModels, gaussian_shocks
 from .protocol import Simulator
 from .tailored import TailoredModels
 
@@ -63,10 +62,8 @@ def _calibrate_tailored(request: Request) -> xr.Dataset:
     return reported(calibration, []) if request.in_full else calibration.fitted.cube()
 
 
-TAILORED = Simulator(
-    _calibrate_tailored, _open_tailored, lambda model, _, years: PathSet.of(model.sampling, 1, years), True
-)
-HW2F = Simulator(calibrate_hw2f, _open_hw2f, partial(gaussian_paths, 2))
-LGM = Simulator(_calibrate_lgm, _open_lgm, partial(gaussian_paths, 1), one_factor=True)
+TAILORED = Simulator(_calibrate_tailored, _open_tailored, lambda _: 1, one_factor=True)
+HW2F = Simulator(calibrate_hw2f, _open_hw2f, partial(gaussian_shocks, 2))
+LGM = Simulator(_calibrate_lgm, _open_lgm, partial(gaussian_shocks, 1), one_factor=True)
 ROUTES = simulated(Hw2f, HW2F) | simulated(Lgm, LGM) | simulated(TailoredLgm, TAILORED, (Swaptions, Callables))
 ROUTES[PayoffCoupons, Hw2f] = ROUTES[PayoffCoupons, Hw2f, MONTE_CARLO]
