@@ -97,6 +97,20 @@ def test_a_range_accrual_agrees_with_a_lattice_that_steps_day_by_day(tmp_path, d
     assert found == pytest.approx(1e6 * expected, abs=0.02 * BP)
 
 
+def test_a_digital_that_is_fixed_with_the_notice_agrees_with_a_lattice(tmp_path, lattice):
+    """The holder knows it when deciding. It is paid half a year after its rate's period, so it has convexity."""
+    span = SPAN[0], "2030-03-18"
+    dates, _, notices = peer.schedules(lattice.desk, EURIBOR, *span)
+    digitals, gains, later = 0 * lattice.x, {}, notices[-1]
+    for j, (start, end) in reversed(list(enumerate(pairwise(dates)))):
+        coupon = 0.05 * BOND_BASIS.yearFraction(start, end) * lattice.above(0.03 - lattice.rate(notices[j]))
+        digitals, later = lattice.back(digitals, later, notices[j]) + coupon * lattice.bond(notices[j], end), notices[j]
+        gains[j] = digitals - lattice.swap(notices[j], start, span, 0.0)
+    trade = callable_swap({"rate": 0.05, "range_high": 0.03, "observation": "once"}, end=span[1])
+    expected = 1e6 * lattice.option(notices, gains.get)
+    assert values(tmp_path, trade, models=FIXED_SIGMA) == pytest.approx(expected, abs=0.05 * BP)
+
+
 def test_notice_fees_and_exercise_inside_periods_agree_with_a_lattice(tmp_path, lattice):
     days, fees = ["2027-05-11", "2028-03-18", "2029-12-03", "2032-10-20"], [3000, 2000, 1000, 0]
     starts = [ql.TARGET().adjust(date(day)) for day in days]

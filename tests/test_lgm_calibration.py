@@ -172,6 +172,14 @@ def test_floors_and_dropped_instruments_are_reported(tmp_path):
     assert "more" in table(result, trade="T1").query("status == 'dropped'").instrument.iloc[0]
 
 
+def test_exercises_after_the_notional_is_gone_are_dropped(tmp_path):
+    gone = callable_swap(notional=yearly([1e6, 8e5, 6e5, 4e5, 0]))
+    result = under(tmp_path, {}, gone, callable_swap(notional=gone["notional"][:4], end="2031-03-18"))
+    assert table(result).status.tolist() == ["fitted"] * 4 + ["dropped"]
+    assert table(result).instrument.iloc[-1].endswith("and 1 more")
+    assert result.pv.values[0] == pytest.approx(result.pv.values[1], abs=1e-3 * BP)
+
+
 def test_an_additive_basis_agrees_with_a_lattice(tmp_path):
     raised = ("MM/RATE/EUR/2D/6M", "FRA/", "IR_SWAP/RATE/EUR/2D/6M")
     quotes = {name: value + 0.02 * name.startswith(raised) for name, value in make_quotes().items()}

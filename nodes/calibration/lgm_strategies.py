@@ -181,7 +181,7 @@ class Calibration:
         return {"h": h, "zeta": zeta * scale**2, "kappa": kappa, "sigma": sigma}
 
     def _dropped(self) -> list[dict[str, np.ndarray]]:
-        """One row for each run of exercises whose swaptions lie too close to another."""
+        """One row for each run of exercises whose swaptions lie too close to another, or that bring no notional."""
         exercises = self.options.exercises
         dropped = ~np.isin(np.arange(len(exercises.trade)), self.options.basket.instruments.exercise)
         goes_on = dropped & np.roll(dropped, 1) & (np.diff(exercises.trade, prepend=-1) == 0)

@@ -22,8 +22,11 @@ SAME_STATE = 1e-5
 """Dates whose variances differ by less than this share are taken to see the same state."""
 STENCIL = 8
 """How many values around a kink are corrected."""
+SHARPER = 64
+"""How much finer a grid is on which a jump is met by an exercise."""
 
 _COEFFICIENTS = np.ascontiguousarray(np.linalg.inv(np.vander(np.arange(STENCIL) - STENCIL // 2, increasing=True)))
+_BETWEEN = np.vander(np.arange(SHARPER) / SHARPER - 1, STENCIL, increasing=True) @ _COEFFICIENTS
 _BERNOULLI = np.array([1, -1 / 2, 1 / 6, 0, -1 / 30, 0, 1 / 42, 0, -1 / 30, 0, 5 / 66, 0, -691 / 2730, 0, 7 / 6, 0])
 
 
@@ -120,6 +123,20 @@ def expect(later: Floats, later_dx: float, variance: float, dx: float, reach: fl
             density *= ratio
             ratio *= shrink
         out[i] = total * unit / ROOT_TWO_PI
+
+
+@kernel
+def coarsened(values: Floats) -> Floats:
+    """From a `SHARPER` grid to the usual one, with the same integral against any smooth density.
+
+    Each value is shared among the points around it, with the weights by which those would interpolate it.
+    """
+    coarse = np.zeros(len(values) // SHARPER + 1)
+    for i in range(len(values)):
+        first = i // SHARPER + 1 - STENCIL // 2
+        for point in range(max(-first, 0), min(STENCIL, len(coarse) - first)):
+            coarse[first + point] += _BETWEEN[i % SHARPER, point] * values[i] / SHARPER
+    return coarse
 
 
 @kernel

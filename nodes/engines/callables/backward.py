@@ -7,8 +7,8 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...jit import kernel
 from ...repeats import repeats
-from ..rollback import best_choice, expect, mean_today, stage_grid, stage_starts, sum_terms
-from .pieces import WORTH, H, add_on_grid, expected
+from ..rollback import SHARPER, best_choice, coarsened, expect, mean_today, stage_grid, stage_starts, sum_terms
+from .pieces import BLUR, VARIANCE, WORTH, H, add_on_grid, expected
 
 FINER = 0.5
 """The share of the usual spacing that a trade has if any of its exercises brings a coupon with a kink."""
@@ -17,8 +17,8 @@ SEEN = np.linspace(-6.0, 6.0, 481)
 
 Linear = tuple[Floats, Floats, Ints]
 """Values and H of terms as [term, scenario or 1], and the first term of each owner."""
-Others = tuple[Floats, Floats, Floats, Ints]
-"""Pieces, `held` and `gain` as [payoff], and the first payoff of each owner.
+Others = tuple[Floats, Floats, Floats, Bools, Ints]
+"""Pieces; `held`, `gain` and whether it is a whole digital, as [payoff]; and the first payoff of each owner.
 
 With n exercises, the owners are each exercise, then each again for what is `only`, and then each trade for the rest.
 """
@@ -39,7 +39,7 @@ def roll_back(
     A `record` that is not empty is [exercise, state + 1]. It gets what exercise gains over waiting, and the European.
     """
     result, count = np.zeros((2, wanted.shape[0], wanted.shape[1])), len(variance)
-    (value, h, first_term), (pieces, held, _, first_piece) = linear, others
+    (value, h, first_term), (pieces, held, _, _, first_piece) = linear, others
     for trade in range(len(wanted)):
         low, high, done = first_exercise[trade], first_exercise[trade + 1], -1
         owners = ((low, high), (count + low, count + high), (2 * count + trade, 2 * count + trade + 1))
@@ -69,7 +69,7 @@ def _right(
     linear: Linear, others: Others, variance: Floats, low: int, count: int, s: int, spacing: float, record: Floats
 ) -> float:
     """Linear terms are summed anew on each grid. Other payoffs are valued at their own exercise, and carried back."""
-    (values, loadings, first_term), (pieces, _, gain, first_piece) = linear, others
+    (values, loadings, first_term), (pieces, _, gain, digital, first_piece) = linear, others
     high, column = low + len(variance), min(s, loadings.shape[1] - 1)
     shared, single = slice(first_term[low], first_term[high]), slice(first_term[count + low], first_term[count + high])
     value, h = values[shared, s].copy(), loadings[shared, column].copy()
@@ -79,14 +79,18 @@ def _right(
     starts = stage_starts(variance)
     later, carried, later_dx, later_variance, widest = np.zeros(1), np.zeros(0), 0.0, math.inf, 0.0
     for stage in range(len(starts) - 2, -1, -1):
-        first, last = low + starts[stage], low + starts[stage + 1]
+        first, last, soonest_jump = low + starts[stage], low + starts[stage + 1], math.inf
         for owner in (0, count):
             for k in range(first_term[owner + first], first_term[owner + last]):
                 widest = max(widest, abs(loadings[k, column]))
             for i in range(first_piece[owner + first], first_piece[owner + last]):
                 widest = max(widest, abs(pieces[s, i, H]))
+                soonest_jump = min(soonest_jump, pieces[s, i, VARIANCE] if digital[i] else math.inf)
         now, before = variance[first - low], variance[starts[stage - 1]] if stage else 0.0
         dx, reach, half = stage_grid(before, now, later_variance, widest, spacing)
+        # The holder sees a digital that is fixed with the notice, or soon after, as a jump that no blur may hide.
+        sharpness = SHARPER if soonest_jump - now < 2 * BLUR * dx * dx else 1
+        dx, half = dx / sharpness, half * sharpness
 
         choices = np.zeros((last - first + 1, 2 * half + 1))
         if last < high:
@@ -118,7 +122,9 @@ def _right(
             return math.nan
         if len(record):
             _record(choices, now, dx, record[first:last])
-        later, later_dx, later_variance = best_choice(choices), dx, now
+        later, later_dx, later_variance = best_choice(choices), dx * sharpness, now
+        if sharpness > 1:
+            later, carried = coarsened(later), coarsened(carried) if len(carried) else carried
     return mean_today(later, later_dx, later_variance)
 
 

@@ -38,6 +38,11 @@ class Structured:
     def ranged(self) -> Bools:
         return np.asarray(self.payoffs.rate[self.rows] != NO_RATE)
 
+    @property
+    def digital(self) -> Bools:
+        """Whether a whole coupon hangs on one observation."""
+        return np.asarray(self.ranged & (self.payoffs.share[self.rows] == 1))
+
     @cached_property
     def number(self) -> Ints:
         """Of the rate that each one reads."""

@@ -16,7 +16,6 @@ from ...products.callables.payoffs import Payoffs, is_linear, linear_flows
 from ...products.callables.strikes import exercise_terms
 from ...products.callables.terms import BondTerms
 from ...products.trades import Notes
-from ..digitals import digital_at_notice
 from ..rollback import SPACING
 from .adjusters import adjusted, market_values
 from .backward import roll_back
@@ -25,8 +24,6 @@ from .structured import Structured
 
 _CELLS = 400_000
 """About the most pairs of payoff and scenario that are held at once."""
-_AT_A_JUMP = 1 / 16
-"""The share of its spacing that a grid keeps where the gain from exercise jumps: the error is of first order there."""
 _SWAP_RATE_DAYS = 7
 """A range on a swap rate is observed once in so many days, in their middle."""
 
@@ -109,16 +106,15 @@ class Valuer:
         linear = value, fitted.loadings(terms, trade), offsets(terms.owner, owners)
         variance = fitted.zeta(exercises.trade, years(self.market.as_of, exercises.date))
         variance, total = variance + np.zeros(self.market.scenarios), np.zeros((2, *self.wanted.shape))
-        spacing, record = (SPACING, np.empty((0, 0))) if record is None else (SPACING / 3, record)
-        jumps = np.isin(np.arange(count), digital_at_notice(options, self.market.as_of))
+        how = (SPACING, np.empty((0, 0))) if record is None else (SPACING / 3, record)
         for trades, structured, owner in self.chunks():
             coupon = owner if structured is None else self._payoffs.coupon[structured.rows]
             pieces = self.pieces(structured, fitted, adjust)
-            others = pieces, options.held[coupon], options.gain[coupon], offsets(owner, owners + count)
-            for chosen, share in ((trades & ~jumps, 1.0), (trades & jumps, _AT_A_JUMP)):
-                if chosen.any():
-                    how = self.wanted & chosen[:, None], share * spacing, record
-                    total += roll_back(linear, others, variance, offsets(exercises.trade, count), *how)
+            digital = owner < 0 if structured is None else structured.digital
+            others = pieces, options.held[coupon], options.gain[coupon], digital, offsets(owner, owners + count)
+            total += roll_back(
+                linear, others, variance, offsets(exercises.trade, count), self.wanted & trades[:, None], *how
+            )
         total[0] += self._held
         total[:, self.two_rates] = np.nan
         return total

@@ -87,11 +87,8 @@ class Deals:
         return getattr(self.trades.model, "selection", Selection())
 
     @cached_property
-    def representatives(self) -> Instruments:
-        """For each right, the bullet swap whose notional has the same mean time, and so the same gamma over delta.
-
-        The notional is that of the floating legs, where there are any. A level one gives the co-terminal swap.
-        """
+    def _lengths(self) -> tuple[Floats, Ints]:
+        """In days from each right: twice the mean time of the notional, or NaN if none is left; and the whole rest."""
         rights = self.rights
         weight, moment, count = np.zeros(len(rights.trade)), np.zeros(len(rights.trade)), len(self.end)
         last = np.zeros(count, dtype=np.int64)
@@ -108,8 +105,16 @@ class Deals:
             for power, total in ((1, weight), (2, moment)):
                 sums = np.append(0, np.cumsum(units * (periods.end**power - periods.start**power)))
                 total += sums[stop] - sums[first] - units[at] * (gone**power - periods.start[at] ** power)
-        left = last[rights.trade] - rights.start
-        days = np.where(weight > 0, moment / np.maximum(weight, 1) - 2 * rights.start, left)
+        return moment / np.where(weight > 0, weight, np.nan) - 2 * rights.start, last[rights.trade] - rights.start
+
+    @cached_property
+    def representatives(self) -> Instruments:
+        """For each right, the bullet swap whose notional has the same mean time, and so the same gamma over delta.
+
+        The notional is that of the floating legs, where there are any. A level one gives the co-terminal swap.
+        """
+        rights, (days, left) = self.rights, self._lengths
+        days = np.where(np.isnan(days), left, days)
         end = np.where(np.abs(days - left) < 16, self.end[rights.trade], add_months(rights.start, whole_months(days)))
         end, each = np.maximum(end, rights.start + 7), np.arange(len(end))
         return Instruments(rights.trade, rights.date, rights.start, end, each, np.full(len(end), np.nan))
@@ -123,7 +128,9 @@ class Deals:
         periods = self.legs[0].periods
         regular = starts_a_period(periods, rights.trade, rights.start)
         live, is_last = rights.date > past.exercise_cutoff, np.diff(rights.trade, append=-1) != 0
-        kept = live & spaced(rights.trade, rights.date, regular, CLOSEST)
+        has_options = np.any([~leg.is_linear for leg in self.legs], axis=0)
+        matters = has_options[rights.trade] | ~np.isnan(self._lengths[0])
+        kept = live & matters & spaced(rights.trade, rights.date, regular, CLOSEST)
         to_come = np.bincount(rights.trade[kept & (rights.date > past.as_of)], minlength=count) > 0
         kept |= live & is_last & (declaring | ~to_come[rights.trade])
         strike = every.strike if self.caplet_strike is None else self.caplet_strike[rights.trade]
@@ -136,8 +143,7 @@ class Deals:
             periods.start[offsets(periods.trade, count)[1:] - 1], index.spot(np.array([past.cutoff + 30]))
         )
         date, end = index.calendar.advance(start, -index.spot_lag), np.maximum(self.end, add_months(start, 3))
-        needed = np.any([~leg.is_linear for leg in self.legs], axis=0) & (self.end > past.cutoff)
-        needed &= declaring | (date >= closing + CLOSEST)
+        needed = has_options & (self.end > past.cutoff) & (declaring | (date >= closing + CLOSEST))
         anchors = Instruments(np.arange(count), date, start, end, np.full(count, -1), np.full(count, np.nan))[needed]
         both = Instruments(*map(np.append, vars(diagonal).values(), vars(anchors).values()))
         return self.selection.instruments(self, both[np.argsort(both.trade, kind="stable")], past.cutoff)

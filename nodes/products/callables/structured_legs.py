@@ -13,6 +13,7 @@ from ...dates.schedules import Periods
 from ..contracts import LegStyle
 from ..leg_tables import Coupons, LegTable, StepTable
 from ..options.coupons import NO_RATE, Formulas, Observations
+from ..options.makers import NATURAL_LAG
 from ..options.rates import RateBook
 from .sheets import PLAIN
 
@@ -86,12 +87,13 @@ class StructuredLeg:
             share = accrual * (end - start) / (end - whole)
             stub = share if style.day_count == ICMA else year_fraction(style.day_count, start, end)
             accrual = np.where(start == whole, accrual, stub)
-        terms = {LIMITS[name]: steps.on(every.periods, style)[rows] for name, steps in self.limits.items()}
+        terms: dict[str, np.ndarray] = {
+            LIMITS[name]: steps.on(every.periods, style)[rows] for name, steps in self.limits.items()
+        }
         terms["spread"], seen = every.rate[rows], Observations()
         if style.index is None:
             seen = self._observations(periods, np.isfinite(terms["low"]) | np.isfinite(terms["high"]), index, book)
-            in_step = index.is_overnight or style.frequency == index.tenor.months
-            terms["natural"] = (self.observed_once & (self.cms_tenor == 0) & ~self.in_arrears & in_step)[trade]
+            terms["natural"] = (self.observed_once & self._is_natural(index))[trade]
         else:
             own, months, other = style.index, self.cms_tenor[trade], self.other_tenor[trade]
             value_date = np.where(self.in_arrears[trade], end, start)
@@ -107,9 +109,15 @@ class StructuredLeg:
                 "gearing": gearing,
                 "second": second,
                 "second_gearing": -np.where(np.isnan(stated), gearing, stated) * (other > 0),
-                "natural": (months == 0) & ~self.in_arrears[trade],
+                "natural": (self.is_linear | self._is_natural(own))[trade],
             }
         return Formulas.of(style.name, periods, pay, every.notional[rows], accrual, **terms), seen
+
+    def _is_natural(self, index: Index) -> Bools:
+        """Whether the rate is fixed and paid as in the index's own caps. A plain leg counts as that, as in any swap."""
+        in_step = index.is_overnight or self.style.frequency == index.tenor.months
+        in_step &= self.style.payment_lag <= NATURAL_LAG
+        return np.asarray((self.cms_tenor == 0) & ~self.in_arrears & in_step)
 
     def _observations(self, periods: Periods, ranged: Bools, index: Index, book: RateBook) -> Observations:
         """Each calendar day of a period counts with the fixing of the last business day on or before it.

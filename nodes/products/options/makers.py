@@ -21,7 +21,7 @@ from ..trades import Fault, Needs, Notes, Past, Product, Term, Trades
 from .coupons import NO_RATE, Coupons, Formulas, Observations
 from .rates import RateBook, cms_name
 
-_NATURAL_LAG = 5
+NATURAL_LAG = 5
 """The longest payment lag, in business days, that gets no convexity adjustment."""
 
 _UNSTATED = -1
@@ -131,7 +131,7 @@ class Maker:
         if not index.is_overnight:
             months = np.where(self["coupon_period"] > 0, self["coupon_period"], self.months)
             usual &= (months == index.tenor.months) & (self["cms_tenor"] == 0)
-        return usual & (index.payment_lag <= _NATURAL_LAG and _second_index(self.trades).tenor == index.tenor)
+        return usual & (index.payment_lag <= NATURAL_LAG and _second_index(self.trades).tenor == index.tenor)
 
     def leg(self, name: str, sign: np.ndarray, **terms: object) -> Formulas:
         """Coupons on the maker's periods, received where `sign` is 1."""
