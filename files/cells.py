@@ -104,7 +104,7 @@ def parse_numbers(cells: Cells, kind: str, formats: Formats, neighbours: Iterabl
 
 def split_unit(column: str) -> tuple[str, str]:
     """A column's name without the unit that ends it, as in spread_(bp); and that unit."""
-    match = _HEADING.fullmatch(column)
+    match = _HEADING.fullmatch(re.sub(r"(?<=[_(\[])(pct|percent)\b", "%", column))
     return (match[1], "".join(match.groups("")[1:])) if match else (column, "")
 
 
@@ -174,7 +174,7 @@ def _number(text: str, kind: str, mark: str | None) -> float:
 # Dates
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_MIDNIGHT = re.compile(r"[ t]0?0:00(:00(\.0+)?)?(z|\+00:?00)?$")
+_MIDNIGHT = re.compile(r"[ t]0?0:00(:00(\.0+)?)?(z|[+-]\d\d:?\d\d)?$")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.](\d\d?)[-/.](\d\d?)|(\d\d)(\d\d)(?:\.0)?)", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)", re.ASCII)
 _NAMED = re.compile(r"(?:(\d\d?)[-/. ]*([a-z]{3,9})|([a-z]{3,9})[-/. ]+(\d\d?)\b)[-/., ]*(\d{4}|\d\d)", re.ASCII)

@@ -96,7 +96,8 @@ def heat_map(title: str, cells: Mapping[tuple[str, str], float], order: Callable
         f"<tr><th>{escape(row)}</th>{''.join(cell(cells.get((row, column), 0)) for column in columns)}</tr>"
         for row in rows
     )
-    return _figure(title, f'<table class="heat"><tr><th></th>{head}</tr>{body}</table>', wide=len(columns) > 9)
+    table = f'<table class="heat" style="max-width:{5 * len(columns) + 5}rem"><tr><th></th>{head}</tr>{body}</table>'
+    return _figure(title, table, wide=len(columns) > 9)
 
 
 def remark(text: str) -> str:

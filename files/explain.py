@@ -19,7 +19,7 @@ from .outputs import Outcome
 from .quotes import matching, quote_key, read_fixings
 from .report import Summary
 from .session import Session
-from .values import Grouping, Values
+from .values import Grouping, Values, listing
 
 CAUSES = ("carry", "rates", "vols", "fx", "exercised", "new", "ended", "amended", "remainder")
 
@@ -120,11 +120,12 @@ def _outcome(before: Inputs, after: Inputs, values: list[Values]) -> Outcome:
         | {f"group_{name}": ("group", column) for name, column in groups.items()},
         stated | {"complete": not failed.any()},
     )
-    title = f"P&L in {after.job.currency} from {before.job.as_of} to {after.job.as_of}" + " (incomplete)" * bool(
-        failed.any()
-    )
-    summary = Summary(title, ("cause", "amount"), [(name, round(totals[name][0])) for name in (*CAUSES, "pnl")])
-    outcome = Outcome(cube, {}, [summary], dict(cube.attrs) | {"trades": len(old)}, failed=int(failed.sum()))
+    title = f"P&L in {after.job.currency} from {before.job.as_of} to {after.job.as_of}"
+    causes = [(name, round(totals[name][0])) for name in (*CAUSES, "pnl")]
+    summaries = [Summary(title + " (incomplete)" * bool(failed.any()), ("cause", "amount"), causes)]
+    summaries += listing("Failed trades", labels["id"], {row: message[row] for row in np.flatnonzero(failed).tolist()})
+    facts = dict(cube.attrs) | {"trades": len(old), "trades_failed": int(failed.sum())}
+    outcome = Outcome(cube, {}, summaries, facts, failed=int(failed.sum()))
     outcome.tables = {"explain.csv": lambda: [named | columns], "explain_totals.csv": lambda: [groups | totals]}
     return outcome
 

@@ -12,6 +12,7 @@ from .charts import COLOURS, bars, heat_map, lines, remark
 from .explain import CAUSES
 
 _MOST_BARS, _EXACT = 30, 1e-8
+_OPTIONS = {"SWAPTION": "swaptions", "CAPFLOOR": "caps"}
 _TENOR = re.compile(r"(\d+[YMWD])+", re.IGNORECASE)
 
 
@@ -56,7 +57,9 @@ def _vegas(cube: xr.Dataset) -> Iterator[str]:
             tenors = [word for word in words if _TENOR.fullmatch(word)] or ["all", "all"]
             place = tenors[0], tenors[1] if words[0].upper() == "SWAPTION" else words[-1]
             cells[place] = cells.get(place, 0) + vega
-        yield heat_map(f"{part}, in {cube.attrs['currency']}: expiry down, length or strike across", cells, _axis_order)
+        kind = next(iter(vegas)).partition("/")[0].upper()
+        title = f"{part} {_OPTIONS.get(kind, 'options')}, in {cube.attrs['currency']}: expiry down"
+        yield heat_map(f"{title}, {'length' if kind == 'SWAPTION' else 'strike'} across", cells, _axis_order)
 
 
 def _axis_order(label: str) -> tuple[Any, ...]:
@@ -66,17 +69,18 @@ def _axis_order(label: str) -> tuple[Any, ...]:
 
 
 def _calibration(cube: xr.Dataset) -> Iterator[str]:
-    error, model = np.nan_to_num(cube["calibration_error"].values), cube["calibration_model"].values
-    if not (np.abs(error) > _EXACT).any():
+    error, model = cube["calibration_error"].values, cube["calibration_model"].values
+    if (np.abs(error) <= _EXACT).all():
         yield remark(f"All {len(error):,} instruments are repriced to within {1e4 * _EXACT:g} bp.")
         return
+    error = np.nan_to_num(error)
     worst = {name: float(np.abs(error[model == name]).max()) for name in dict.fromkeys(model.tolist())}
     yield bars("The largest error of each curve and model, in bp", {name: 1e4 * size for name, size in worst.items()})
     trades, instruments = cube["calibration_trade"].values, cube["calibration_instrument"].values
     rows = [row for row in np.argsort(-np.abs(error))[:15] if abs(error[row]) > _EXACT]
     yield bars(
         "The instruments that miss most, in bp",
-        {f"{trades[row] or model[row]} {instruments[row]}": 1e4 * error[row] for row in rows},
+        {f"{trades[row] or model[row].rpartition('.')[2]} {instruments[row]}": 1e4 * error[row] for row in rows},
     )
 
 
@@ -128,7 +132,7 @@ def _parameters(cube: xr.Dataset) -> Iterator[str]:
     names = cube["parameter"].values.tolist()
     for family in ("kappa", "sigma", "rho", "lambda", "nu") if cube.sizes["window_end"] > 1 else ():
         series = {name: cube["parameter_value"].sel(parameter=name).values for name in names if name.startswith(family)}
-        yield lines(f"{family}, by the end of the window", cube["window_end"].values, series)
+        yield lines("By the end of the window", cube["window_end"].values, series)
 
 
 SECTIONS: dict[str, tuple[str, Callable[[xr.Dataset], Iterator[str]]]] = {

@@ -46,7 +46,7 @@ def _under_header(cells: list[str], body: Table, place: str) -> Layout | None:
     header = [column_name(cell) for cell in cells]
     plain, units = zip(*map(split_unit, header), strict=True)
     found = [[i for i, name in enumerate(plain) if re.fullmatch(pattern, name)] for pattern in _HEADINGS]
-    found[2] = [i for i in found[2] if plain[i].endswith("value")] or found[2]
+    found = [[i for i in each if plain[i] in ("date", "name", "value")] or each for each in found]
     if all(len(positions) == 1 for positions in found):
         dates, names, values = (body.column(positions[0]) for positions in found)
         return Layout(body, len(header), dates, names, with_unit(values, units[found[2][0]]))

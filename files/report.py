@@ -12,6 +12,7 @@ import xarray as xr
 MOST_ROWS = 200
 """Of a table in the report."""
 _MOST_NOTES = 30
+_TROUBLES = ("Failed trades", "Warnings")
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,10 @@ def render(cube: xr.Dataset, summaries: Sequence[Summary], facts: Mapping[str, A
     figures = {heading: "".join(draw(cube)) for heading, (needed, draw) in SECTIONS.items() if needed in cube}
     nodes = [(kind, counts["computed"], counts["reused"]) for kind, counts in facts["nodes"].items()]
     timings = ", ".join(f"{step} {seconds:.2f} s" for step, seconds in facts["timings"].items())
+    tables = sorted((each for each in summaries if each.rows), key=lambda each: each.title not in _TROUBLES)
     body = [
         *(f'<p class="status {kind}">{escape(text)}</p>' for kind, text in _statuses(facts)),
-        f"""<div class="tables">{"".join(_table(summary) for summary in summaries if summary.rows)}</div>""",
+        f"""<div class="tables">{"".join(_table(summary) for summary in tables)}</div>""",
         *(f'<h2>{heading}</h2><div class="figures">{drawn}</div>' for heading, drawn in figures.items() if drawn),
         _table(Summary("Computed and reused", ("kind of node", "computed", "reused"), nodes)),
         f"<footer>rategraph {escape(facts['versions']['rategraph'])}: {timings}</footer>",
@@ -56,7 +58,8 @@ def render(cube: xr.Dataset, summaries: Sequence[Summary], facts: Mapping[str, A
 
 def _statuses(facts: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if facts.get("complete") is False:
-        yield "failed", "Some trades have no result, so totals are incomplete."
+        count = f"{facts['trades_failed']:,} of {facts['trades']:,}" if facts.get("trades_failed") else "Some"
+        yield "failed", f"{count} trades have no result, so totals are incomplete."
     elif facts.get("trades"):
         yield "ok", f"All {facts['trades']:,} trades were valued."
     if facts.get("trades_with_warnings"):

@@ -178,7 +178,9 @@ def _account_for_unknown_columns(header: list[str], body: Table, offset: int, po
     absent = [name for name in (*SHARED, *TERMS) if name not in header]
     ignored = []
     for position, name in enumerate(header):
-        if name and name not in _KNOWN:
+        if position and not name and pc.any(pc.not_equal(body.column(position), "")).as_py():
+            ignored.append(f"column {position + 1}, which has no heading")
+        elif name and name not in _KNOWN:
             ignored.append(name)
             for meant in get_close_matches(name, absent, n=1, cutoff=0.8):
                 for row in np.flatnonzero(pc.binary_length(body.column(position)).to_numpy()).tolist():

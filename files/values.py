@@ -1,6 +1,6 @@
 """A book's values as the rows of `pv.csv`, and their totals."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -85,7 +85,8 @@ class Values:
             "trades_with_warnings": len(self.warnings),
         }
         tables: dict[str, Pages] = {"pv.csv": lambda: [columns], "totals.csv": lambda: [totals]}
-        summaries = [self._summary(totals, "currency"), *self._listings()]
+        summaries = [self._summary(totals, "currency"), *listing("Failed trades", self.labels["id"], self.failures)]
+        summaries += listing("Warnings", self.labels["id"], self.warnings)
         summaries += [self._summary(totals, by) for by in ("book", "counterparty") if (totals["by"] == by).sum() > 1]
         return Outcome(
             xr.Dataset(variables, labels, stated),
@@ -147,8 +148,7 @@ class Values:
             return Summary(f"Totals in {job.currency} on {job.as_of}", header, rows, on_terminal=len(rows))
         return Summary(f"By {by}, in {job.currency}", header, rows, on_terminal=0, total_rows=len(groups))
 
-    def _listings(self) -> Iterator[Summary]:
-        for title, notes in (("Failed trades", self.failures), ("Warnings", self.warnings)):
-            if notes:
-                rows = [(self.labels["id"][row], notes[row]) for row in sorted(notes)[:MOST_ROWS]]
-                yield Summary(title, ("trade", "cause"), rows, on_terminal=5, total_rows=len(notes))
+
+def listing(title: str, ids: Texts, causes: Mapping[int, str]) -> list[Summary]:
+    rows = [(ids[row], causes[row]) for row in sorted(causes)[:MOST_ROWS]]
+    return [Summary(title, ("trade", "cause"), rows, on_terminal=5, total_rows=len(causes))] if rows else []

@@ -70,6 +70,7 @@ def folder(tmp_path_factory):
     for name, text in (("trades.csv", TRADES), ("legs.toml", LEGS), ("quotes.csv", QUOTES)):
         (folder / name).write_text(text)
     chosen = ("first-date", "steps", "fixed-amount", "listed", "fee", "fra", "european", "with-notice", "collar")
+    chosen += ("zero-coupon", "naked", "digital")
     write(folder / "portfolio.xml", {name: (LINEAR | OPTIONS)[name] for name in chosen})
     edit(folder / "job.toml", '["portfolio.xml", "strata.csv"]', '"trades.csv"\nquotes = "quotes.csv"')
     edit(folder / "job.toml", "[cap_vols", '[curves.USD-SOFR]\nquotes = "IR_SWAP/RATE/USD/*"\n[cap_vols')

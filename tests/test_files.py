@@ -56,6 +56,7 @@ SPELLINGS = {
     "month first": dates_as(lambda day: f"{day.month}/{day.day}/{day:%y}"),
     "named months": dates_as(lambda day: f"{day:%d-%b-%y}"),
     "with a time": dates_as(lambda day: f"{day} 00:00:00"),
+    "with a time zone": dates_as(lambda day: f"{day}T00:00:00+01:00"),
     "Excel serials": dates_as(lambda day: str((day - datetime.date(1899, 12, 30)).days)),
 }
 
@@ -140,6 +141,12 @@ def test_no_trade_passes_for_a_comment_in_silence(tmp_path, name):
     (frame.to_excel if name.endswith("xlsx") else frame.to_csv)(tmp_path / name, index=False)
     with pytest.warns(UserWarning, match="(line|row) 3: it starts with #"):
         assert rategraph.price(make_job([]).replace(trades=tmp_path / name)).trade.values.tolist() == ["#N/A"]
+
+
+def test_a_column_without_a_heading_is_pointed_out(tmp_path):
+    (tmp_path / "t.csv").write_text(TRADES.replace("spread", ""), encoding="utf-8")
+    with pytest.warns(UserWarning, match="not read: column 9, which has no heading"):
+        rategraph.price(make_job([]).replace(trades=tmp_path / "t.csv"))
 
 
 def test_xml_is_read_in_the_encoding_that_it_declares(tmp_path):

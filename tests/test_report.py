@@ -47,6 +47,14 @@ def test_each_command_draws_its_figures(tmp_path, command, example, headings):
     assert (page.links, "script" in page.tags, "nan" in page.texts) == ([], False, False)
 
 
+def test_explain_lists_the_trades_that_failed(desk, tmp_path):
+    edit(desk.parent / "trades.csv", "USD-SPREAD,swap", "USD-SPREAD,swop")
+    cli("explain", desk, desk, "--out", tmp_path)
+    texts = Page((tmp_path / "report.html").read_text()).texts
+    assert "1 of 13 trades have no result, so totals are incomplete." in texts
+    assert texts.index("Failed trades") < texts.index("USD-SPREAD") < texts.index("carry")
+
+
 def test_it_stays_small_for_a_large_book_full_of_failures(tmp_path):
     trades = random_trades(20_000, "swap", seed=1)
     trades.loc[::2, "side"], trades["counterparty"] = "neither", trades.id

@@ -35,7 +35,7 @@ class Fit:
         if (missed := miss > 1e-3).any():
             i = int(np.flatnonzero(missed)[self.since[missed].argmin()])
             first = f"{self.labels[i]}, with {self.model_value[i]:.4g} against {self.market[i]:.4g}"
-            yield int(self.since[i]), f"the factor {self.factor} misses {missed.sum()} instruments, the first {first}"
+            yield int(self.since[i]), f"the factor {self.factor} misses its quotes, first {first}"
 
     @staticmethod
     def table(fits: Sequence["Fit"]) -> dict[str, Any]:
