@@ -46,11 +46,11 @@ class MarketData:
 
     @cached_property
     def identities(self) -> Mapping[str, str]:
-        """For each part, all that decides its numbers apart from quotes."""
+        """For each part, all that decides its numbers apart from the values of quotes."""
 
         def identity(part: Part) -> str:
             upstream = [identity(self.parts[name]) for name in part.upstream]
-            return digest(part.name, type(part).__name__, part.identity, upstream)
+            return digest(part.name, type(part).__name__, part.identity, part.quotes, upstream)
 
         return {name: identity(part) for name, part in self.parts.items()}
 
@@ -149,7 +149,7 @@ class MarketNodes:
         if name not in self._nodes:
             part = self.market.parts[name]
             values, state = self.scenarios.states(self.market, self.market.quotes_of[name])
-            definition = constant(part, content_key(self.market.identities[name], part.quotes))
+            definition = constant(part, content_key(self.market.identities[name]))
             example = np.full(values.shape[1], -1)
             example[state] = np.arange(len(state))
 

@@ -120,7 +120,10 @@ def _define(
 
 
 def _identity(recipe: Recipe, instruments: list[Instrument], around: Surroundings) -> object:
-    """With the fixings that instruments can read: today's, those within a spot lag, and those of running futures."""
+    """With the fixings that instruments can read: today's, those within a spot lag, and those of running futures.
+
+    Its own quotes are named, since the part's do not show which of two curves has a quote, or that both have it.
+    """
     past, today = around.past, np.array([around.past.as_of])
     indices = {index.name: index for each in instruments for index in each.indices} | {recipe.index.name: recipe.index}
     back = max(each.fixing_days for each in instruments)
@@ -129,4 +132,4 @@ def _identity(recipe: Recipe, instruments: list[Instrument], around: Surrounding
         for name, index in indices.items()
     }
     pair = recipe.collateral and around.pair(recipe.index.currency, recipe.collateral)
-    return recipe, past.as_of, indices, fixings, pair
+    return recipe, [each.quote for each in instruments], past.as_of, indices, fixings, pair
