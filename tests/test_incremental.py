@@ -84,9 +84,9 @@ def test_a_holiday_is_part_of_the_key(rerun):
 
 @pytest.mark.parametrize("edited", ["USD-SOFR", "USD-FedFunds"])
 def test_a_quote_that_leaves_one_of_two_curves_is_seen(tmp_path, edited):
-    quotes = make_quotes() | {"MM/RATE/USD/0D/1D": 0.05, "BASIS_SWAP/BASIS_SPREAD/1D/1D/USD/2Y": 0.0002}
+    quotes = make_quotes() | {"MM/RATE/USD/0D/2W": 0.05, "BASIS_SWAP/BASIS_SPREAD/1D/1D/USD/2Y": 0.0002}
     own = {"USD-SOFR": ["IR_SWAP/RATE/USD/*"], "USD-FedFunds": ["BASIS_SWAP/*"]}
-    shared = {name: {"quotes": [*patterns, "MM/RATE/USD/0D/1D"]} for name, patterns in own.items()}
+    shared = {name: {"quotes": [*patterns, "MM/RATE/USD/0D/2W"]} for name, patterns in own.items()}
     job = make_job([trade(index="USD-FedFunds", start="spot", end="1Y")], quotes, curves=shared, swaption_vols={})
     first = rategraph.price(job, store=tmp_path)
     job = job.replace(curves=shared | {edited: {"quotes": own[edited]}})
