@@ -101,6 +101,7 @@ EXCHANGES = {f"Notional{name}Exchange": "true" for name in ("Initial", "Amortizi
 FEE = {"LegType": "Cashflow", "Payer": "true", "Currency": "EUR"} | {
     "CashflowData": {"Cashflow": {"Amount date=2025-09-15": 25_000}}
 }
+ON_A_SATURDAY = FEE | {"PaymentConvention": "F", "CashflowData": {"Cashflow": {"Amount date=2025-09-13": 1e6}}}
 FRA = {"StartDate": "2025-09-17", "EndDate": "2025-12-17", "Currency": "EUR", "Index": INDEX, "LongShort": "Short"}
 CMS = leg("CMS", "false", "1Y", "30/360", {"Index": "EUR-CMS-10Y", "FixingDays": 2, "IsInArrears": "false"})
 BOND = {"IssuerId": "ELM", "SecurityId": "ELM-31", "ReferenceCurveId": "EUR-ESTER", "SettlementDays": 2}
@@ -140,6 +141,7 @@ LINEAR = {
     "of-previous": swap(floating(**amortized("RelativeToPreviousNotional", 0.1))),
     "listed": swap(fixed(**listed("2026-03-02", "2026-06-17", "2027-06-17", "2028-06-19", "2029-06-18"))),
     "fee": swap(fixed(), floating(), FEE),
+    "weekend-fees": swap(fixed(), ON_A_SATURDAY, ON_A_SATURDAY | {"PaymentCalendar": "TARGET"}),
     "lookback": swap(overnight(SEASONED, Lookback="5D")),
     "cutoff": swap(overnight(SEASONED, RateCutoff=3, Spreads={"Spread": 0.002})),
     "averaged": swap(overnight(SEASONED, IsAveraged="true")),
@@ -166,6 +168,8 @@ OPTIONS = {
     "stepped-collar": cap("Short", LegData=floating(Payer="true", **STEPS), **COLLAR, **PREMIUM),
     "naked": swap(floating(terms=COLLAR | {"NakedOption": "true", "Spreads": {"Spread": 0.002}})),
     "naked-cap": swap(floating(terms={"Caps": {"Cap": 0.04}, "NakedOption": "true", "Gearings": {"Gearing": 1.5}})),
+    "inverse": swap(floating(terms=COLLAR | {"Gearings": {"Gearing": -1}, "Spreads": {"Spread": 0.06}})),
+    "in-arrears": swap(floating(terms={"IsInArrears": "true"})),
     "capped-basis": swap(floating(terms=COLLAR), overnight() | {"Payer": "true"}, FEE),
     "cms-floating": swap(on_swap_rates(Caps={"Cap": 0.04}), floating()),
     "cms-spread": correlated(swap(on_swap_rates("CMSSpread", Gearings={"Gearing": 2}, Floors={"Floor": 0}))),
@@ -230,6 +234,8 @@ OWN = {
         _fee("2031-08-29", NOTIONAL * (1 - 1.025**5)),
     ],
     "zero-simple": [_LEGS | {"end": "2031-08-29", "legs": [_ONCE | {"exchange": "final"}]}],
+    "weekend-fees": [_LEGS | {"legs": [_ONCE | {"rate": 0.027, "frequency": "1Y", "day_count": "30/360"}]}]
+    + [_fee(day, -1e6) for day in ("2025-09-13", "2025-09-15")],
     "european": [_SWAP | {"type": "swaption"}],
     "late-european": [_SWAP | {"type": "swaption", "start": "2028-06-17", "position": "short"}],
     "par-yield": [_SWAP | {"type": "swaption", "settled": "par yield"}],

@@ -42,7 +42,7 @@ JOB, AT_FIXED_SIGMA = (
     for more in ({}, {"sigma": SIGMA})
 )
 EXACT = ("bond", "back-stub", "front-stub", "first-date", "us-calendar", "payment-calendar", "once", "loan", "listed")
-EXACT += ("lookback", "cutoff", "fra", "zero-coupon", "zero-simple", "zero-odd")
+EXACT += ("lookback", "cutoff", "fra", "zero-coupon", "zero-simple", "zero-odd", "weekend-fees")
 TOLERANCES = dict.fromkeys(EXACT, 1e-7) | {
     "sub-periods": 0.05,
     "averaged": 0.2,
@@ -119,6 +119,7 @@ REFUSED = {
     "Rates/Rate: 'NaN' is not a number": swap(fixed(rates={"Rate": "NaN"})),
     "Rates/Rate/@kind: this term cannot": swap(fixed(rates={"Rate kind=net": 0.02})),
     "NakedOption: it needs Caps or Floors": swap(floating(terms={"NakedOption": "true"})),
+    "its Gearings must be positive": swap(floating(terms={"Gearings": {"Gearing": -1}, "Caps": {"Cap": 0.03}, "NakedOption": "true"})),
     "TradeActions/TradeAction/Type": swap(fixed()) | {"TradeActions": {"TradeAction": {"Type": "Break"}}},
     "AdditionalFields/correlation: it is missing": swap(on_swap_rates("CMSSpread")),
     "ZeroCouponFixedLegData: it must have one period": swap(zero_coupon({"Tenor": "1Y"})),

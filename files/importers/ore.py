@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from ...nodes.dates.days import to_date
 from ...nodes.dates.indices import parse_currency
 from ...nodes.errors import InputError
 from ..cells import shown
@@ -12,9 +13,19 @@ from ..groups import Setting, TermError
 from . import ore_assets, ore_bonds, ore_options
 from .options import STRUCTURED, option_legs, with_structures
 from .ore_inflation import inflation_option, inflation_swap, is_inflation
-from .ore_legs import legs_of, read_legs
+from .ore_legs import legs_of, read_legs, require_positive_gearing
 from .ore_values import date, number, parse_settlement, steps
-from .shared import Entry, attempt, flat_terms, parse_boolean, parse_position, parse_roll, schedule
+from .shared import (
+    Entry,
+    adjusted,
+    attempt,
+    calendar_name,
+    flat_terms,
+    parse_boolean,
+    parse_position,
+    parse_roll,
+    schedule,
+)
 from .xml import Element, parse_xml
 
 
@@ -53,15 +64,18 @@ def _trade(trade: Element, setting: Setting) -> Entry:
     return entry
 
 
-def _fees(data: Element) -> list[Entry]:
+def _fees(data: Element, setting: Setting) -> list[Entry]:
+    """Their dates are adjusted only on a `PaymentCalendar`."""
     fees = []
     for leg in (each for each in data.each("LegData") if each["LegType"].optional(str) == "Cashflow"):
         sign, currency = -1 if leg["Payer"].required(parse_boolean) else 1, leg["Currency"].required(parse_currency)
         leg.dismiss("DayCounter")
-        leg["PaymentConvention"].expect(parse_roll, "unadjusted")
+        roll = leg["PaymentConvention"].optional(parse_roll, "following")
+        calendar = leg["PaymentCalendar"].optional(partial(calendar_name, setting))
         for each in leg["CashflowData"]["Cashflow"].each("Amount"):
             if (day := each.attribute("date", date)) is None:
                 raise each.fault("it needs a date")
+            day = to_date(adjusted(day, roll, calendar, setting)) if calendar else day
             fees.append({"date": day, "amount": sign * each.required(number), "currency": currency})
     return fees
 
@@ -72,8 +86,8 @@ def _swap(data: Element, setting: Setting) -> Entry:
         return inflation_swap(data, setting)
     legs = legs_of(data, setting)
     if any(key in leg for leg in legs for key in STRUCTURED):
-        return with_structures("structured_legs", legs) | {"fees": _fees(data)}
-    return {"type": "swap", "legs": legs, "fees": _fees(data)}
+        return with_structures("structured_legs", legs) | {"fees": _fees(data, setting)}
+    return {"type": "swap", "legs": legs, "fees": _fees(data, setting)}
 
 
 def _cap_floor(data: Element, setting: Setting) -> Entry:
@@ -84,6 +98,7 @@ def _cap_floor(data: Element, setting: Setting) -> Entry:
     leg, *others = read_legs(data["LegData"], setting)
     if others or "index" not in leg or leg.keys() & {"cap", "floor", "exchange"}:
         raise data["LegData"].fault("it must be a floating leg without options or exchanges of its own")
+    require_positive_gearing(data["LegData"], leg)
     cap, floor = (steps(data[f"{tag}s"], tag, lambda: schedule(leg, setting)[:-1]) for tag in ("Cap", "Floor"))
     if cap is None and floor is None:
         raise data["Caps"].fault("it needs Caps, Floors or both")

@@ -81,6 +81,12 @@ def accruals(leg: Entry, setting: Setting) -> Floats:
     return FRACTIONS[leg["day_count"]](days[:-1], days[1:])
 
 
+def require_positive_gearing(data: Element, leg: Entry) -> None:
+    """ORE gives an option on a negatively geared coupon the opposite sign, so what the trade means is in doubt."""
+    if np.min(leg.get("gearing", 1.0)) <= 0:
+        raise data.fault("under an option of its own, its Gearings must be positive")
+
+
 def _stated(leg: Entry) -> Entry:
     return {key: value for key, value in leg.items() if value is not None}
 
@@ -121,6 +127,7 @@ def _coupons(data: Element, leg: Entry, setting: Setting) -> list[Entry]:
         leg["payment_calendar"] = stated.get("fixing_calendar", stated["calendar"])  # And not the schedule's.
     if not data["NakedOption"].optional(parse_boolean):
         return [leg]
+    require_positive_gearing(data, leg)
     if "exchange" in leg or not (options := option_legs(leg, leg.pop("cap", None), leg.pop("floor", None), True)):
         raise data["NakedOption"].fault("it needs Caps or Floors, and no exchange of notionals")
     return options
@@ -139,6 +146,7 @@ def _digital(data: Element, leg: Entry, setting: Setting) -> list[Entry]:
     """Strikes are those of the geared coupon."""
     inner = data[data.tag.removeprefix("Digital")]
     floating, ranged = _ranged(inner, leg, setting)
+    require_positive_gearing(inner, floating)
     legs = [] if inner["NakedOption"].optional(parse_boolean) else [floating]
     for word, bound, outward in (("Call", "range_low", 1e-10), ("Put", "range_high", -1e-10)):
         position = data[f"{word}Position"].optional(parse_position, "long")
@@ -146,8 +154,6 @@ def _digital(data: Element, leg: Entry, setting: Setting) -> list[Entry]:
         if data[f"{word}Strikes"]:
             stated = _values(data, "Strike", leg, setting, word)
             strike, spread, gearing = padded(stated, floating.get("spread", 0.0), floating.get("gearing", 1.0))
-            if gearing.min() <= 0:
-                raise inner["Gearings"].fault("under a digital, they must be positive")
             terms = {
                 "rate": _values(data, "Payoff", leg, setting, word),
                 bound: ((strike - spread) / gearing + outward).tolist(),

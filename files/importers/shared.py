@@ -1,5 +1,6 @@
 """What the importers share: other systems' words for conventions, and legs as the columns of a flat product."""
 
+import datetime
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
@@ -133,6 +134,10 @@ def padded(*steps: Any) -> list[Floats]:
 
 def opposite(leg: Entry) -> Entry:
     return leg | {"side": "pay" if leg["side"] == "receive" else "receive"}
+
+
+def adjusted(day: datetime.date, roll: str, calendar: str, setting: Setting) -> int:
+    return int(setting.conventions.parse("calendar", calendar).adjust(np.array([to_day(day)]), roll)[0])
 
 
 def is_paid(day: Any, setting: Setting) -> bool:

@@ -13,9 +13,9 @@ from ..documents import Entries
 from ..groups import Setting, TermError
 from ..tables import Table, column_name
 from .options import Right, swaption
-from .shared import Entry, attempt, is_paid, parse_position, schedule, word_parser
+from .shared import Entry, adjusted, attempt, is_paid, parse_position, schedule, word_parser
 from .strata_conventions import by_convention
-from .strata_legs import Row, adjusted, adjustment, leg_by_leg, parse_direction
+from .strata_legs import Row, adjustment, leg_by_leg, parse_direction
 
 STRATA_TYPE = "strata_trade_type"
 

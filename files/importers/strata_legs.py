@@ -14,7 +14,7 @@ from ...nodes.dates.indices import Index, parse_currency, parse_frequency, parse
 from ..cells import shown
 from ..groups import Setting, TermError, blaming
 from ..tables import column_name
-from .shared import DAY_COUNTS, Entry, calendar_name, only, parse_boolean, parse_roll, schedule, word_parser
+from .shared import DAY_COUNTS, Entry, adjusted, calendar_name, only, parse_boolean, parse_roll, schedule, word_parser
 
 parse_direction = word_parser("a direction", {"pay": "P", "receive": "Rec,R"})
 _day_count = word_parser("a day count", DAY_COUNTS)
@@ -201,10 +201,6 @@ def _fx_reset(row: Row, prefix: str, leg: Entry, setting: Setting) -> Entry:
 
 def _days_before(row: Row, text: str) -> int:
     return parse_lag(str(-round(row.number(text))))
-
-
-def adjusted(day: datetime.date, roll: str, calendar: str, setting: Setting) -> int:
-    return int(setting.conventions.parse("calendar", calendar).adjust(np.array([to_day(day)]), roll)[0])
 
 
 def _payments(row: Row, prefix: str, frequency: str, setting: Setting) -> Entry:
