@@ -164,6 +164,7 @@ REFUSED = {
     "currency: ": of_type("EquityOption", SHARES | right() | {"Currency": "USD"}),
     "ObservationLag: it must be the lag of [inflation.EUHICPXT], 3M": swap(indexed(SEASONED, ObservationLag="2M"), zero_coupon(SEASONED)),
     "CPILegData/StartDate: '2023-01-20' cannot": cap(indexed(SEASONED, StartDate="2023-01-20"), Caps={"Cap": 0.01}),
+    "less their FixingDays, its dates read other": swap(yearly(SEASONED | {"StartDate": "2023-03-01", "EndDate": "2030-03-01"}, FixingDays=2), fixed(SEASONED)),
     "a leg with several indexed coupons": swap(indexed(SEASONED | {"Tenor": "1Y"}, 0.01), fixed(SEASONED)),
     "one inflation leg against one fixed leg": swap(yearly(SEASONED), floating(SEASONED)),
     "Caps: an option on inflation needs either": cap(yearly(AHEAD), Caps={"Cap": 0.03}, Floors={"Floor": 0.01}),

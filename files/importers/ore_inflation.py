@@ -117,10 +117,10 @@ def _year_on_year(data: Element, own: Element, index: PriceIndex, setting: Setti
     if abs(accruals(leg, setting) - 1).max() > 1e-12:
         raise data["DayCounter"].fault("each period must count as one year, as it does unadjusted under 30/360")
     plain, days = schedule(leg | {"roll": "unadjusted"}, setting)[1:], schedule(leg, setting)[1:]
-    if own["FixingDays"].optional(parse_lag) and index.interpolated:
-        raise own["FixingDays"].fault("on an interpolated index it must be 0")
+    if lag := own["FixingDays"].optional(parse_lag):
+        days = leg_calendar(leg, setting).advance(days, -lag)
     if len(plain) != len(days) or not all(map(np.array_equal, index.reference(plain), index.reference(days))):
-        raise data["ScheduleData"].fault("its adjusted dates read other levels of the index than its unadjusted ones")
+        raise own.fault("adjusted and less their FixingDays, its dates read other levels of the index than as they are")
     own["AddInflationNotional"].expect(parse_boolean, False)
     own["IrregularYoY"].expect(parse_boolean, False)
     gearing, spread = _single(own["Gearings"], "Gearing", 1.0), _single(own["Spreads"], "Spread", 0.0)
