@@ -11,6 +11,7 @@ from ..nodes.curves.credit import Credit
 from ..nodes.curves.curve import Curve
 from ..nodes.errors import QuoteError
 from ..nodes.market import Part, part_name
+from ..nodes.products.trades import Past
 from .groups import Setting
 from .quotes import Quotes, matching
 from .settings import Blame, Number, Patterns, Section
@@ -29,10 +30,10 @@ class CreditSettings(Section):
             raise ValueError("give exactly one of quotes and flat_hazard")
         return self
 
-    def define(self, name: str, setting: Setting, parts: Mapping[str, Part], quotes: Quotes) -> Part:
+    def define(self, name: str, setting: Setting, parts: Mapping[str, Part], quotes: Quotes, as_of: int) -> Part:
         if self.flat_hazard is not None:
             own = quotes.add(f"HAZARD_RATE/RATE/{name}/FLAT", self.flat_hazard)
-            pillars = setting.as_of + np.array([0, 365])
+            pillars = as_of + np.array([0, 365])
             return HazardCurve(part_name(Credit, name), (own,), self._recovery(name, [], quotes), pillars)
         selected = quotes.select(self.quotes or ())
         recoveries = matching("RECOVERY_RATE/*", selected)
@@ -52,7 +53,7 @@ class CreditSettings(Section):
         if self.recovery is None and not recoveries and matching(usual, quotes.feed.names):
             recoveries = list(quotes.select([usual]))
         discount = parts[part_name(Curve, setting.discounting.of(currency))] if kind.startswith("CDS") else None
-        return quoted_hazards(name, setting.as_of, points, self._recovery(name, recoveries, quotes), discount)
+        return quoted_hazards(name, as_of, points, self._recovery(name, recoveries, quotes), discount)
 
     def _recovery(self, name: str, quoted: list[str], quotes: Quotes) -> str:
         """The name of its quote."""
@@ -71,8 +72,8 @@ class CreditKeys(Section):
 
 
 def define_credit(
-    job: CreditKeys, setting: Setting, parts: Mapping[str, Part], quotes: Quotes, blame: Blame
+    job: CreditKeys, setting: Setting, parts: Mapping[str, Part], quotes: Quotes, past: Past, blame: Blame
 ) -> Iterator[Part]:
     for name, settings in job.credit.items():
         with blame("credit", name):
-            yield settings.define(name, setting, parts, quotes)
+            yield settings.define(name, setting, parts, quotes, past.as_of)

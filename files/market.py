@@ -88,7 +88,7 @@ def define_market(job: Job, setting: Setting, quotes: Quotes, past: Past, book: 
                 spot(pair)
         parts: dict[str, Part] = {part.name: part for part in (*curves, *spots.values())}
         parts |= {part.name: part for part in define_vols(job, setting, parts, quotes, past, blame)}
-        parts |= {part.name: part for part in define_credit(job, setting, parts, quotes, blame)}
+        parts |= {part.name: part for part in define_credit(job, setting, parts, quotes, past, blame)}
         parts |= {part.name: part for part in define_underlyings(job, setting, quotes, past, blame)}
     if book is not None:
         parts |= _shared_calibrations(book, setting, parts, past.as_of)

@@ -67,6 +67,15 @@ def test_hazard_rates_hold_up_to_their_tenors():
     assert [market.get(Credit, name).recovery.item() for name in "BC"] == [0.4, 0.25]
 
 
+@pytest.mark.parametrize("credit", [ACME, {"Acme": {"flat_hazard": 0.02}}])
+def test_a_roll_gives_the_value_of_the_job_at_the_later_date(credit):
+    terms = {"type": "bond", "index": "USD-SOFR", "notional": 1e6, "rate": 0.05, "credit": "Acme"}
+    bonds, later = [terms | {"start": "2025-02-03", "end": "2032-02-03"}], datetime.date(2025, 12, 15)
+    rolled = rategraph.scenarios(make_job(bonds, QUOTES, credit=credit, scenarios=[{"name": "on", "as_of": later}]))
+    expected = rategraph.price(make_job(bonds, QUOTES, later, credit=credit)).pv.item()
+    assert rolled.pv.item() + rolled.pnl.item() == pytest.approx(expected, abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
