@@ -214,6 +214,7 @@ _FIXED, _FLOATING = {"side": "pay", "rate": 0.027}, {"side": "receive", "index":
 _ONCE = {"side": "pay", "currency": "EUR", "rate": 0.025, "frequency": "once", "payment_lag": 0}
 _SOLD_COLLAR = _USUAL | {"type": "collar", "position": "short", "floor_rate": 0.025, "spread": 0.002}
 _CALLABLE = _TERMS | {"type": "callable", "legs": [_FIXED, _FLOATING]}
+_BY_CALLS = {"notice": 0, "mid_period": "next"}
 
 
 def _fee(date, amount):
@@ -241,6 +242,11 @@ OWN = {
     "par-yield": [_SWAP | {"type": "swaption", "settled": "par yield"}],
     "bermudan": [_SWAP | {"type": "bermudan"}],
     "with-notice": [_SWAP | {"type": "bermudan", "start": "2028-06-17", "spot_lag": 5}],
+    "callable-bond": [
+        _USUAL
+        | {"type": "callable_bond", "start": "2024-06-17", "rate": 0.027, "roll": "unadjusted"}
+        | {"calls": {"dates": ["2027-06-17", "2030-06-17"], "price": [101, 100]}}
+    ],
     "cap": [_USUAL | {"type": "cap", "rate": 0.03}],
     "unpaid-cap": [_USUAL | {"type": "cap", "rate": 0.03}, _fee("2026-06-17", -1e5)],
     "floor": [_USUAL | {"type": "floor", "rate": 0.02, "position": "short"}],
@@ -270,12 +276,17 @@ OWN_RIGHTS = {
         _CALLABLE
         | {"exercise": {"right": "enter", "position": "short", "dates": ["2026-12-17", "2028-03-17"], "notice": 0}}
     ],
-    "with-fees": [
-        _CALLABLE
-        | {"exercise": {"right": "enter", "dates": CALLS, "notice": 0, "mid_period": "next", "fee": [5e4, *[3e4] * 4]}}
-    ],
+    "with-fees": [_CALLABLE | {"exercise": _BY_CALLS | {"right": "enter", "dates": CALLS, "fee": [5e4, *[3e4] * 4]}}],
     "with-premium": [
         _CALLABLE | {"exercise": {"right": "enter", "position": "short", "dates": ["2026-06-17"]}},
+        _fee("2026-06-17", 1e5),
+    ],
+    "cancelled": [
+        _CALLABLE
+        | {
+            "exercise": _BY_CALLS
+            | {"right": "cancel", "position": "short", "dates": CALLS[1:], "fee": [5e4, 3e4, 3e4, 3e4]}
+        },
         _fee("2026-06-17", 1e5),
     ],
     "flexi": [

@@ -1,5 +1,6 @@
 """The report, the workbook, and the report as a browser builds it."""
 
+import os
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -70,7 +71,7 @@ def test_a_browser_shows_users_text_as_text(desk, tmp_path):
     command = [
         BROWSER,
         "--headless",
-        "--no-sandbox",
+        *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
         "--no-first-run",
         f"--user-data-dir={tmp_path / 'browser'}",
         *offline,
