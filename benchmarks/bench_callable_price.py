@@ -1,6 +1,7 @@
 """Amortising callables and callable capped floaters, calibrated and priced inside a book, beside ORE and QuantLib.
 
 ORE runs on its coarsest grid that is good to 0.2 bp. QuantLib is only timed, on 64 points, which is too few.
+ORE calibrates to other swaptions than ours, so the prices are also compared with our model calibrated to those.
 """
 
 import json
@@ -12,7 +13,7 @@ from desk import AS_OF, JOB, bermudans, coarsest_ore, in_bp, quantlib_desk
 from harness import rategraph, report, timed
 from peers import ore_desk, quantlib_callables
 
-COUNT, IN_LADDER, SAMPLE, INDEX = 20_000, 400, 6, "EUR-EURIBOR-3M"
+COUNT, IN_LADDER, SAMPLE, TIMED, INDEX = 20_000, 400, 6, 25, "EUR-EURIBOR-3M"
 GRIDS = [(4, 20, 10), (4, 40, 20), (4, 60, 30), (4, 80, 40)]
 CAPLETS = {f"CAPFLOOR/RATE_NVOL/EUR/{term}/3M/0/0/{strike}": 0.008 for term in ("1Y", "30Y") for strike in (0.01, 0.05)}
 CAP_VOLS = {
@@ -53,6 +54,21 @@ def in_ore(desk, row, amortising):
     return trade
 
 
+def on_ores_baskets(folder, desk, rows, amortising):
+    """Our prices, calibrated to each deal's co-terminals at its fixed rate, or else at the money."""
+    trades, models = [document(row, amortising) | {"model": row["id"]} for row in rows], ""
+    for row in rows:
+        notices = quantlib_callables.schedules(desk, INDEX, row["start"], row["end"])[2]
+        models += f'[models.{row["id"]}]\nkind = "lgm"\ncalibration = "swaptions"\n'
+        for i, day in enumerate(notices):
+            models += f"[[models.{row['id']}.swaptions]]\n" + f"strike = {row['rate']}\n" * amortising
+            models += f'expiry = "{day - desk.today}D"\nlength = "{len(notices) - i}Y"\n'
+    (folder / "sample.json").write_text(json.dumps(trades))
+    (folder / "sample.toml").write_text(JOB.replace("trades.csv", "sample.json") + models)
+    rategraph("price", folder / "sample.toml")
+    return pd.read_csv(folder / "out/pv.csv").pv.to_numpy()
+
+
 def in_quantlib(desk, row, amortising):
     span, own = (row["start"], row["end"]), notionals(row)
     if amortising:
@@ -71,7 +87,7 @@ def compare(folder, name, rows, amortising):
         (folder / "trades.json").write_text(json.dumps([document(row, amortising) for row in rows[:count]]))
         ours = rategraph("price", job)
     found, desk = pd.read_csv(folder / "out/pv.csv").pv[:SAMPLE].to_numpy(), quantlib_desk()
-    sample = {row["id"]: in_ore(desk, row, amortising) for row in rows[:SAMPLE]}
+    sample = {row["id"]: in_ore(desk, row, amortising) for row in rows[:TIMED]}
     quotes = {name: quote.value() for name, quote in desk.quotes.items()}
     caps = {"CapFloorVolatilities id=default": {"CapFloorVolatility currency=EUR": "CapFloorVolatility/EUR/CAPS"}}
     settings = ore_desk.curve_settings(quotes) | {"CapFloorVolatilities": {"CapFloorVolatility": CAP_VOLS}}
@@ -85,12 +101,15 @@ def compare(folder, name, rows, amortising):
         return ore_desk.values(folder, AS_OF, quotes | CAPLETS, dict(list(sample.items())[:count]), engines, market)
 
     converged, sizes = peer((5, 140, 60))[1], [row["notional"] for row in rows[:SAMPLE]]
-    ore, grid, error = coarsest_ore(peer, GRIDS, converged, sizes, 0.2)
+    _, grid, error = coarsest_ore(peer, GRIDS, converged, sizes, 0.2)
+    ore = (peer(grid, TIMED)[0] - peer(grid, 1)[0]) / (TIMED - 1)
+    gap = in_bp(on_ores_baskets(folder, desk, rows[:SAMPLE], amortising) - converged, sizes)
+    assert gap < 0.2, gap
     quantlib = timed(lambda: [in_quantlib(desk, row, amortising) for row in rows[:3]])[0] / 3
     detail = (
         f"rategraph {1e3 * ours.seconds / size:.3f} ms each ({ours}); QuantLib {1e3 * quantlib:.0f} ms each of 3; "
-        f"ORE {1e3 * ore:.1f} ms each of {SAMPLE} on grid {grid}, {error:.3f} bp from its fine "
-        f"grid, which with ORE's own baskets is {in_bp(found - converged, sizes):.2f} bp from ours"
+        f"ORE {1e3 * ore:.1f} ms each of {TIMED} on grid {grid}, {error:.3f} bp from its fine grid, "
+        f"which is {in_bp(found - converged, sizes):.2f} bp from ours, and {gap:.3f} bp with ORE's baskets"
     )
     report(
         f"{name}, times as fast as the faster peer",
