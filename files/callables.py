@@ -13,7 +13,7 @@ from ..nodes.dates.days import LATEST, NO_DATE, Tenor
 from ..nodes.products.callables.sheets import PLAIN, Calls, Redemptions, Right, Structure
 from ..nodes.products.contracts import ZERO, Steps
 from ..nodes.products.trades import Trades
-from .contracts import ContractReader, Described, check_start
+from .contracts import ContractReader, Described
 from .documents import as_cell
 from .groups import TermError, blaming
 from .limits import MOST_LEGS, MOST_STEPS
@@ -187,23 +187,19 @@ def _simple_legs(reader: ContractReader, kind: str, document: LegsDocument) -> D
     return trade
 
 
-def _structure(leg: StructuredLegDocument, position: int, start: int, group: Trades) -> Structure:
-    place, index = f"legs[{position + 1}].", group.legs[position].index or group.index
+def _structure(leg: StructuredLegDocument, position: int, group: Trades) -> Structure:
+    index = group.legs[position].index or group.index
     stated = {name: value for name in _STRUCTURE_KEYS if (value := getattr(leg, name)) is not None}
     if leg.in_arrears and index.is_overnight and not leg.cms_tenor:
-        raise TermError(place + "in_arrears", "an overnight rate is compounded in arrears anyway")
+        raise TermError(f"legs[{position + 1}].in_arrears", "an overnight rate is compounded in arrears anyway")
     once = stated.pop("observation", None) == "once"
-    structure = Structure(**stated, observed_once=once)
-    check_start(start, place, Structure._fields, structure[:4])
-    return structure
+    return Structure(**stated, observed_once=once)
 
 
 def _with_structures(reader: ContractReader, kind: str, document: _WithStructures) -> Described:
     trade = _simple_legs(reader, kind, document)
     group = reader.variant(trade.group, document.index)
-    structures = [
-        PLAIN if leg.is_plain else _structure(leg, i, trade.legs[i].start, group) for i, leg in enumerate(document.legs)
-    ]
+    structures = [PLAIN if leg.is_plain else _structure(leg, i, group) for i, leg in enumerate(document.legs)]
     return Described(group, trade.model, (*trade.record, structures))
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, get_type_hints
 import numpy as np
 
 from ..nodes.arrays import offsets
-from ..nodes.dates.days import LATEST, NO_DATE, Tenor, to_date
+from ..nodes.dates.days import LATEST, NO_DATE, Tenor
 from ..nodes.dates.indices import Index
 from ..nodes.products.catalogue import PRODUCTS
 from ..nodes.products.contracts import ONE, ZERO, LegStyle, LegTerms, Steps
@@ -59,12 +59,6 @@ def _dtype(kind: type) -> Any:
 def _fees(fees: Sequence[FeeDocument], currency: str, usual: str) -> Steps:
     own = [fee for fee in fees if (fee.currency or usual) == currency]
     return Steps.of([fee.amount for fee in own], [fee.date for fee in own])
-
-
-def check_start(start: int, place: str, names: Sequence[str], steps: Sequence[Steps]) -> None:
-    for i, each in enumerate(steps):
-        if each.starts_after(start):
-            raise TermError(place + names[i], f"it has no value from the start on {to_date(start)}")
 
 
 def _check_regular(place: str, start: int, end: int, first: int, last: int) -> None:
@@ -190,5 +184,4 @@ class ContractReader:
         if first != NO_DATE or last != NO_DATE:
             _check_regular(place, start, end, first, last)
         steps = notional, leg.rate or leg.spread or ZERO, leg.gearing or ONE
-        check_start(start, place, ("notional", "spread" if leg.index else "rate", "gearing"), steps)
         return LegTerms(leg.side, start, end, *steps, on_month_ends, first, last, leg.first_notional or math.nan)

@@ -137,17 +137,18 @@ def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _parse_json(text: str) -> tuple[Any, bool]:
     """The content, and whether it is known to be shallow and to repeat no key.
 
-    The quick parser says nothing of a repeated key. But there is none if as many keys are left as the text has colons.
+    The quick parser says nothing of either. But both hold if a short walk meets as many tables, lists and keys as the
+    text has marks for them.
     """
     with suppress(ValueError):
-        content, keys = from_json(text), 0
+        content, marks = from_json(text), 0
         level = [content]
         for _ in range(MOST_LEVELS + 1):
             tables = [each.values() for each in level if type(each) is dict]
-            lists = [each for each in level if type(each) is list]
-            keys += sum(map(len, tables))
+            lists = [each for each in level if type(each) is list and each and type(each[0]) in _CONTAINERS]
+            marks += len(level) + sum(map(len, tables))
             level = [each for each in chain(*tables, *lists) if type(each) in _CONTAINERS]
-        if not level and keys == text.count(":"):
+        if marks == sum(map(text.count, "{[:")):
             return content, True
     return json.loads(text, object_pairs_hook=_json_object), False
 

@@ -1,6 +1,7 @@
 """Callables and Americans under the LGM: against QuantLib, against a plain lattice, and by identities."""
 
 import datetime
+import importlib.util
 from itertools import pairwise
 
 import numpy as np
@@ -20,9 +21,10 @@ from callable_support import (
     values,
     yearly,
 )
+from peers import ore_desk
 from peers import quantlib_callables as peer
 from peers.quantlib_desk import BOND_BASIS, date
-from support import make_fixings, make_quotes, quietly, quote_frame
+from support import AS_OF, make_fixings, make_quotes, quietly, quote_frame
 
 import rategraph
 from rategraph.nodes.engines.callables import valuer
@@ -78,6 +80,26 @@ def test_structured_coupons_agree_with_quantlib(tmp_path, desk, name):
     expected = peer.valued(option, desk, EURIBOR, peer.gsr(desk, EURIBOR, KAPPA, [SIGMA]), 128)
     trade = callable_swap({"index": EURIBOR} | terms, exercise={"frequency": "1Y"}, end=span[1])
     assert values(tmp_path, trade, models=FIXED_SIGMA) == pytest.approx(expected, abs=0.1 * BP)
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("ORE"), reason="ORE is not installed")
+def test_an_amortising_swap_agrees_with_ore_when_calibrated_to_the_same_swaptions(tmp_path, desk):
+    """ORE takes the co-terminals at the fixed rate, whatever the notional does."""
+    index, notionals = "EUR-EURIBOR-3M", np.linspace(1e6, 2e5, 6)
+    notices = peer.schedules(desk, index, *SPAN)[2]
+    trade = ore_desk.bermudan(row("bermudan", position="long"), [day.ISO() for day in notices])
+    for leg, periods in zip(trade["SwaptionData"]["LegData"], (1, 4), strict=True):
+        leg["Notionals"] = {"Notional": notionals.repeat(periods).tolist()}
+    engines = ore_desk.lgm_engines(0.02, 5, 80, 40)
+    engines["Product type=BermudanSwaption_NonStandard"] = engines["Product type=BermudanSwaption"]
+    quotes = {name.replace("ESTR", "ESTER"): value for name, value in make_quotes().items() if "/EUR/" in name}
+    expected = ore_desk.values(tmp_path, AS_OF, quotes, {"T": trade}, engines)[1]
+    swaptions = [
+        {"expiry": f"{day - desk.today}D", "length": f"{6 - i}Y", "strike": 0.03} for i, day in enumerate(notices)
+    ]
+    models = {"lgm": {"calibration": "swaptions", "swaptions": swaptions}}
+    found = values(tmp_path, callable_swap(index=index, notional=yearly(notionals)), models=models)
+    assert found == pytest.approx(expected, abs=0.1 * BP)
 
 
 def test_a_range_accrual_agrees_with_a_lattice_that_steps_day_by_day(tmp_path, desk, lattice):
@@ -235,7 +257,11 @@ def test_an_exercise_between_two_dates_and_the_booked_swap_explain_each_other(tm
     [
         (callable_swap(exercise={"dates": ["2034-03-18"]}), "exercise.dates: they must lie from the start"),
         (callable_swap(exercise={"dates": ["2028-03-18"], "first": "1Y"}), "give either dates, or"),
-        (callable_swap(exercise={"fee": [1] * 7}), "none of its dates takes"),
+        (
+            callable_swap(exercise={"fee": [1] * 7}),
+            "exercise.fee: it has a value that none of the exercise dates takes",
+        ),
+        (callable_swap(exercise={"fee": yearly([1], 2029)}), "exercise.fee: it has no value for the first exercise"),
         (callable_swap(right="call"), "exercise.right"),
         (callable_swap({"rate": 0.03, "cap": 0.04}), "a fixed leg has no cap"),
         (callable_swap({"index": EURIBOR, "floor": 0.05, "cap": 0.04}), "legs[1].cap: it must not lie below floor"),

@@ -182,12 +182,8 @@ class Steps(bytes):
         """Each is `NO_DATE` if the values are taken in turn."""
         return struct.unpack_from(f"{len(self) // 16}q", self, len(self) // 2)
 
-    def starts_after(self, day: int) -> bool:
-        return bool(_DATE.unpack_from(self, len(self) // 2)[0] > day)
 
-
-_DATE = struct.Struct("q")
-_UNDATED = _DATE.pack(NO_DATE)
+_UNDATED = struct.pack("q", NO_DATE)
 ZERO, ONE = Steps.of([0.0]), Steps.of([1.0])
 
 

@@ -42,8 +42,18 @@ class StepTable:
         is_value = np.repeat(np.arange(2 * len(sizes)) % 2 == 0, np.repeat(sizes, 2))
         return cls(np.repeat(every, sizes), words[is_value].view(np.float64), words[~is_value], len(column))
 
+    @property
+    def first_date(self) -> Days:
+        return self.date[offsets(self.trade, self.count)[:-1]]
+
     def on(self, periods: Periods, style: LegStyle) -> Floats:
         return self.value[self._steps(periods, style)]
+
+    def faults(self, name: str, start: Days, periods: Periods, style: LegStyle) -> Iterator[tuple[Bools, str, str]]:
+        """Of a leg's term."""
+        yield self.first_date > start, name, "it has no value from the start of the leg"
+        if len(self.value) > self.count:
+            yield self.unused(periods, style), name, "it has a value that none of the leg's periods takes"
 
     def unused(self, periods: Periods, style: LegStyle) -> Bools:
         """Which trades have a value that no period takes."""
@@ -97,7 +107,7 @@ class LegTable:
         yield count == 0, "end", "start and end adjust to the same business day"
         rate = "spread" if style.index else "rate"
         for name, steps in (("notional", self.notional), (rate, self.rate), ("gearing", self.gearing)):
-            yield steps.unused(periods, style), name, "it has a value that none of the leg's periods takes"
+            yield from steps.faults(name, self.spans.start, periods, style)
         if style.front_stub and style.back_stub and not style.sub_period:
             yield count == 1, "back_stub", "the leg has one period, which cannot be both stubs"
 

@@ -169,8 +169,8 @@ def _document_faults(trades: Trades) -> Iterator[Fault]:
     sheets = _documents(trades.take(sound))
     calls, spans = sheets.trades.terms["redemptions"], sheets.leg.table.spans
     for name, rights in zip(("calls", "puts"), sheets.rights, strict=True):
-        own = call_faults(calls[name], rights, style, spans.start, spans.end)
-        yield from ((among(sound, broken), f"{name}.{term or 'price'}", rule) for broken, term, rule in own)
+        own = call_faults(calls[name], rights, style, spans.start, spans.end, "price")
+        yield from ((among(sound, broken), f"{name}.{term}", rule) for broken, term, rule in own)
 
 
 def _rows(trades: Trades) -> _Sheets:

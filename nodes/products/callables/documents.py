@@ -62,16 +62,21 @@ def call_dates(calls: np.ndarray, style: LegStyle, legs: Sequence[Periods], from
     return Rights(trade, date, day, StepTable.of(calls["amount"]).on(Periods(trade, day, day), style))
 
 
-def call_faults(calls: np.ndarray, rights: Rights, style: LegStyle, start: Days, end: Days) -> Iterator[Fault]:
-    """The term to blame is a key of the right's table."""
+def call_faults(
+    calls: np.ndarray, rights: Rights, style: LegStyle, start: Days, end: Days, amount: str
+) -> Iterator[Fault]:
+    """The term to blame is a key of the right's table, in which the calls' amount is named `amount`."""
     trade, count = rights.trade, len(calls)
     low, high = (style.calendar.adjust(days, style.roll)[trade] for days in (start, end))
     outside = np.bincount(trade[(rights.start < low) | (rights.start >= high)], minlength=count) > 0
     yield outside, "dates", "they must lie from the start to before the end"
     has_none = calls["exists"] & (np.bincount(trade, minlength=count) == 0)
     yield has_none, "dates", "no coupon date is left to exercise on; state the dates"
-    unused = StepTable.of(calls["amount"]).unused(Periods(trade, rights.start, rights.start), style)
-    yield calls["exists"] & unused, "", "it has a fee or a price that none of its dates takes"
+    amounts = StepTable.of(calls["amount"])
+    unused = amounts.unused(Periods(trade, rights.start, rights.start), style)
+    yield calls["exists"] & unused, amount, "it has a value that none of the exercise dates takes"
+    early = rights.start < style.calendar.adjust(np.maximum(amounts.first_date, EARLIEST), style.roll)[trade]
+    yield np.bincount(trade[early], minlength=count) > 0, amount, "it has no value for the first exercise date"
 
 
 def without(faults: Sequence[Fault]) -> Bools:
@@ -118,8 +123,8 @@ def callable_faults(trades: Trades) -> Iterator[Fault]:
     deals = _with_rights(deals) if sound.all() else deals_of(trades.take(sound))
     start = np.where(deals.stubs, np.min([leg.table.spans.start for leg in deals.legs], 0), EARLIEST)
     calls = deals.trades.terms["right"]["calls"]
-    for broken, term, rule in call_faults(calls, deals.rights, deals.legs[0].style, start, deals.end):
-        yield among(sound, broken), f"exercise.{term}".rstrip("."), rule
+    for broken, term, rule in call_faults(calls, deals.rights, deals.legs[0].style, start, deals.end, "fee"):
+        yield among(sound, broken), f"exercise.{term}", rule
 
 
 def _coupon_needs(trades: Trades, cutoff: int) -> Needs:

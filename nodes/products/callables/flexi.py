@@ -68,11 +68,7 @@ def _faults(trades: Trades) -> Iterator[Fault]:
     sound = np.ones(len(trades), dtype=np.bool_)
     for broken, term, rule in callable_faults(trades):
         sound &= ~broken
-        yield (
-            (broken, "lower_notional", "it has a value that no exercise date takes")
-            if term == "exercise"
-            else (broken, term, rule)
-        )
+        yield broken, "lower_notional" if term == "exercise.fee" else term, rule
     if sound.any():
         deals = deals_of(trades.take(sound))
         crossed = np.bincount(deals.rights.trade[deals.rights.fee > _upper(deals)], minlength=len(deals.end)) > 0

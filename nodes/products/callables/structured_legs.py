@@ -70,8 +70,7 @@ class StructuredLeg:
         periods, count = self.periods, len(self.cms_tenor)
         yield from self.table.faults(self.style, periods)
         for name, steps in self.limits.items():
-            if len(steps.value) > count:
-                yield steps.unused(periods, self.style), name, "it has a value that none of the leg's periods takes"
+            yield from steps.faults(name, self.table.spans.start, periods, self.style)
         for low, high in (("floor", "cap"), ("range_low", "range_high")):
             if (self.has(low) & self.has(high)).any():
                 crossed = self.limits[low].on(periods, self.style) > self.limits[high].on(periods, self.style)
