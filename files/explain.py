@@ -10,8 +10,10 @@ from ..graphs.market import MarketData
 from ..graphs.risk import Valuations
 from ..nodes.arrays import Floats, Ints, Texts
 from ..nodes.curves.fixings import Fixings
+from ..nodes.curves.inflation import ZeroCouponSwaps
 from ..nodes.errors import InputError
 from ..nodes.products.trades import Past
+from ..nodes.volatility.inflation import QuotedInflationCaps
 from .inputs import Inputs, read_inputs
 from .job import Job, JobFile
 from .market import define_market, first_fixings
@@ -52,8 +54,9 @@ def _steps(before: Inputs, after: Inputs, notes: list[str]) -> list[MarketData]:
         after.quotes.fx_route(currency, str(after.job.currency))
     later = {quote_key(name): value for name, value in after.quotes.values.items()}
     spots = matching("FX/RATE/*", before.market.names)
+    market = _with_later_inflation(markets[-1], after.market)
     rates, vols = (
-        [name for part in before.market.parts.values() if part.kind == kind for name in part.bumps if name not in spots]
+        [name for part in market.parts.values() if part.kind == kind for name in part.bumps if name not in spots]
         for kind in ("curve", "volatility")
     )
     for names in (rates, vols, spots):
@@ -62,9 +65,19 @@ def _steps(before: Inputs, after: Inputs, notes: list[str]) -> list[MarketData]:
             notes.append(
                 f"the second job lacks {len(gone)} quotes, such as {gone[0]}; their moves are in the remainder"
             )
-        markets.append(replace(markets[-1], quotes={**markets[-1].quotes, **moved}))
+        markets.append(market := replace(market, quotes={**market.quotes, **moved}))
     pasts = Past(as_of, fixings, old.as_of, lapsed=True), Past(as_of, fixings)
     return [*markets, *(replace(markets[-1], past=past) for past in pasts)]
+
+
+def _with_later_inflation(rolled: MarketData, later: MarketData) -> MarketData:
+    """A roll leaves the quoted inflation swaps and caps on their old dates, but the later quotes are of new ones."""
+    parts = {
+        name: part
+        for name, part in later.parts.items()
+        if isinstance(part, ZeroCouponSwaps | QuotedInflationCaps) and {*part.quotes} <= rolled.quotes.keys()
+    }
+    return replace(rolled, parts={**rolled.parts, **parts})
 
 
 def _outcome(before: Inputs, after: Inputs, values: list[Values]) -> Outcome:
