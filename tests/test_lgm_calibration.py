@@ -172,6 +172,15 @@ def test_floors_and_dropped_instruments_are_reported(tmp_path):
     assert "more" in table(result, trade="T1").query("status == 'dropped'").instrument.iloc[0]
 
 
+def test_a_cms_coupon_has_positive_strikes_under_lognormal_vols(tmp_path):
+    """No shift puts it at the money. Its vols are the normal ones at the money, so the two prices are alike."""
+    quotes, trade = make_quotes(0.015), callable_swap({"index": EURIBOR, "cms_tenor": "10Y", "gearing": 1.1})
+    quotes |= {name.replace("NVOL", "LNVOL"): value / 0.02 for name, value in quotes.items() if "NVOL" in name}
+    result = priced(tmp_path, trade, quotes=quotes, swaption_vols={EURIBOR: {"quotes": "SWAPTION/RATE_LNVOL/EUR/*"}})
+    assert table(result).strike.min() > 0.005
+    assert result.pv.item() == pytest.approx(values(tmp_path, trade, quotes=quotes).item(), rel=0.1)
+
+
 def test_exercises_after_the_notional_is_gone_are_dropped(tmp_path):
     gone = callable_swap(notional=yearly([1e6, 8e5, 6e5, 4e5, 0]))
     result = under(tmp_path, {}, gone, callable_swap(notional=gone["notional"][:4], end="2031-03-18"))

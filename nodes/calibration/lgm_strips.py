@@ -41,7 +41,7 @@ class Strip:
     def of(cls, basket: Basket, shifts: Floats, additive: bool, market: Market, wanted: Bools) -> "Strip":
         terms = BondTerms.of([basket.annuity, basket.floating], additive) if additive else basket.terms
         annuity, value = (terms.value(market, wanted[basket.instruments.trade], source) for source in (0, 1))
-        swap = shifted(basket, terms, annuity, value, shifts)
+        swap = shifted(basket, terms, annuity, value, shifts, market)
         value -= swap.strike[terms.owner] * annuity
         smile, side = basket.smile(market), out_of_the_money(swap)
         deviation = smile.vol(swap.forward, swap.strike) * np.sqrt(basket.time)[:, None]

@@ -90,6 +90,8 @@ class Basket:
     """Both are owned by instruments."""
     caplet_months: int = 0
     """The length of the index's caplets."""
+    loose: Bools | None = None
+    """[instrument]: whether its strike only stands for coupons with options, so that a lognormal vol may raise it."""
 
     @classmethod
     def of(cls, instruments: Instruments, index: Index, discount: str, past: Past, caplets: bool = False) -> "Basket":

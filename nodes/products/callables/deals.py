@@ -82,6 +82,11 @@ class Deals:
     def end(self) -> Days:
         return np.asarray(np.max([leg.table.spans.end for leg in self.legs], axis=0))
 
+    @cached_property
+    def has_options(self) -> Bools:
+        """Whether any coupon is not linear."""
+        return np.asarray(np.any([~leg.is_linear for leg in self.legs], axis=0))
+
     @property
     def selection(self) -> Selection:
         return getattr(self.trades.model, "selection", Selection())
@@ -128,8 +133,7 @@ class Deals:
         periods = self.legs[0].periods
         regular = starts_a_period(periods, rights.trade, rights.start)
         live, is_last = rights.date > past.exercise_cutoff, np.diff(rights.trade, append=-1) != 0
-        has_options = np.any([~leg.is_linear for leg in self.legs], axis=0)
-        matters = has_options[rights.trade] | ~np.isnan(self._lengths[0])
+        matters = self.has_options[rights.trade] | ~np.isnan(self._lengths[0])
         kept = live & matters & spaced(rights.trade, rights.date, regular, CLOSEST)
         to_come = np.bincount(rights.trade[kept & (rights.date > past.as_of)], minlength=count) > 0
         kept |= live & is_last & (declaring | ~to_come[rights.trade])
@@ -143,7 +147,7 @@ class Deals:
             periods.start[offsets(periods.trade, count)[1:] - 1], index.spot(np.array([past.cutoff + 30]))
         )
         date, end = index.calendar.advance(start, -index.spot_lag), np.maximum(self.end, add_months(start, 3))
-        needed = has_options & (self.end > past.cutoff) & (declaring | (date >= closing + CLOSEST))
+        needed = self.has_options & (self.end > past.cutoff) & (declaring | (date >= closing + CLOSEST))
         anchors = Instruments(np.arange(count), date, start, end, np.full(count, -1), np.full(count, np.nan))[needed]
         both = Instruments(*map(np.append, vars(diagonal).values(), vars(anchors).values()))
         return self.selection.instruments(self, both[np.argsort(both.trade, kind="stable")], past.cutoff)
@@ -223,10 +227,10 @@ class Deals:
             np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("held", "exercise", "only")
         )
         months = self.representatives.months[self.rights.date > past.exercise_cutoff]
-        baskets = {
-            name: Basket.of(own, trades.index, trades.discount, past, name.endswith("caplets"))
-            for name, own in self.instruments(past).items()
-        }
+        baskets = {}
+        for name, own in self.instruments(past).items():
+            basket = Basket.of(own, trades.index, trades.discount, past, name.endswith("caplets"))
+            baskets[name] = replace(basket, loose=self.has_options[own.trade])
         expired = np.flatnonzero((np.bincount(rights.trade, minlength=len(sign)) == 0) & ~self.cancels).tolist()
         warnings = dict.fromkeys(expired, "no exercise date is left after as_of; if it was exercised, book the swap")
         return Callables(

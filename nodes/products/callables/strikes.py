@@ -22,6 +22,8 @@ NOMINAL_VOL = 0.008
 """The normal vol that rounds off the options in a coupon, so that the shift moves smoothly with the market."""
 WIDEST = 0.15
 """The largest shift. Coupons with options may never be worth nothing, so theirs is two deviations of up to 4 years."""
+LOWEST_STRIKE = 0.5
+"""Of such coupons under a lognormal vol, as a share of the shifted forward."""
 
 
 def exercise_terms(options: Callables, additive: bool = False) -> BondTerms:
@@ -36,15 +38,20 @@ def struck(options: Callables, basket: Basket, market: Market, wanted: Bools) ->
     rows = wanted[basket.instruments.trade]
     annuity, floating = (basket.terms.value(market, rows, source) for source in (0, 1))
     shifts = parallel_shifts(options, basket.instruments.exercise, market, wanted)
-    return shifted(basket, basket.terms, annuity, floating, shifts)
+    return shifted(basket, basket.terms, annuity, floating, shifts, market)
 
 
-def shifted(basket: Basket, terms: BondTerms, annuity: Floats, floating: Floats, shifts: Floats) -> Underlying:
+def shifted(
+    basket: Basket, terms: BondTerms, annuity: Floats, floating: Floats, shifts: Floats, market: Market
+) -> Underlying:
     """From the values of the basket's terms, and the shifts of all exercises."""
     own = basket.instruments
     shift = np.vstack([shifts, np.zeros(shifts.shape[1])])[own.exercise]
     time = (terms.start - terms.end + terms.pay - own.start[terms.owner]) / 365.0
     level, forward, strike = _par_rates(annuity, floating, time, offsets(terms.owner, len(shift)), shift)
+    if basket.loose is not None and basket.loose.any() and (smile := basket.smile(market)).lognormal:
+        lowest = LOWEST_STRIKE * (forward + smile.shift[:, None]) - smile.shift[:, None]
+        strike = np.where(basket.loose[:, None], np.maximum(strike, lowest), strike)
     return Underlying(level, forward, np.where(np.isnan(own.strike)[:, None], strike, own.strike[:, None]))
 
 
