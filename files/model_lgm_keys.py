@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..nodes.dates.days import Tenor
 from ..nodes.models.tailored import Points, ReversionTable
-from ..nodes.products.callables.selection import Listed
+from ..nodes.products.callables.selection import ListedSwaption
 from .settings import Number, Section, as_list
 
 MOST_SWAPTIONS = 400
@@ -80,13 +80,16 @@ class SwaptionSettings(Section):
             raise ValueError("an expiry must lie in the future, and a length is a whole number of months")
         return self
 
-    def listed(self) -> list[Listed]:
+    def listed(self) -> list[ListedSwaption]:
         lengths = [tenor.months * (not tenor.days) for tenor in map(Tenor.parse, self.length)]
         strike = None if self.strike is None else float(self.strike)
-        return [Listed(*each, strike, float(self.weight)) for each in product(map(Tenor.parse, self.expiry), lengths)]
+        return [
+            ListedSwaption(*each, strike, float(self.weight))
+            for each in product(map(Tenor.parse, self.expiry), lengths)
+        ]
 
 
-def listed(given: tuple[SwaptionSettings, ...] | None) -> tuple[Listed, ...]:
+def listed(given: tuple[SwaptionSettings, ...] | None) -> tuple[ListedSwaption, ...]:
     """By expiry."""
     every = [each for settings in given or () for each in settings.listed()]
     if len(every) > MOST_SWAPTIONS:

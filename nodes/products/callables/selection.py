@@ -20,7 +20,7 @@ SHORTEST_ROW = 180
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListedSwaption:
     expiry: Tenor
     months: int
     strike: float | None = None
@@ -32,10 +32,10 @@ class Listed:
 class Selection:
     calibration: tuple[str, ...] = ()
     """Of `diagonal`, `caplets`, `row`, `column` and `swaptions`. Without any, the product decides."""
-    swaptions: tuple[Listed, ...] = ()
+    swaptions: tuple[ListedSwaption, ...] = ()
     hedges: str = ""
     """The instruments that risk is migrated to."""
-    hedge_swaptions: tuple[Listed, ...] = ()
+    hedge_swaptions: tuple[ListedSwaption, ...] = ()
     smiles: bool = False
     """Whether the coupons' own vols are read."""
 
@@ -56,7 +56,9 @@ class Selection:
         return chosen
 
 
-def _choose(name: str, listed: tuple[Listed, ...], deals: "Deals", diagonal: Instruments, as_of: int) -> Instruments:
+def _choose(
+    name: str, listed: tuple[ListedSwaption, ...], deals: "Deals", diagonal: Instruments, as_of: int
+) -> Instruments:
     index = deals.trades.index
     if name == "swaptions":
         return _listed(listed, index, deals.end, as_of)
@@ -76,7 +78,7 @@ def _choose(name: str, listed: tuple[Listed, ...], deals: "Deals", diagonal: Ins
     return replace(diagonal, end=add_months(diagonal.start, 12)) if name == "column" else diagonal
 
 
-def _listed(listed: tuple[Listed, ...], index: Index, end: Days, as_of: int) -> Instruments:
+def _listed(listed: tuple[ListedSwaption, ...], index: Index, end: Days, as_of: int) -> Instruments:
     """The same for every trade, in the order given."""
     date = index.calendar.adjust(np.concatenate([each.expiry.after(np.array([as_of])) for each in listed]))
     start = index.spot(date)
