@@ -1,4 +1,7 @@
-"""The market model with 40 forwards and three factors, on one core: 20,000 paths, and a fit to 80 swaptions."""
+"""The market model with 40 forwards and three factors, on one core: 20,000 paths, and a fit to 80 swaptions.
+
+Then its errors on two real cubes.
+"""
 
 import os
 import subprocess
@@ -6,8 +9,8 @@ import sys
 from functools import partial
 
 import numpy as np
-from harness import report, timed
-from lmm_support import OFFSETS, ByDifferences, regular_model, shared_calibrator, stepped_forwards
+from harness import SHARED, report, timed
+from lmm_support import OFFSETS, ByDifferences, cube_errors, regular_model, rms, shared_calibrator, stepped_forwards
 from peers.numpy_lmm import compounded_forwards
 from support import make_job, trade
 
@@ -30,7 +33,7 @@ def simulation():
 def calibration():
     years = [f"{n}Y" for n in (1, 2, 3, 4, 5, 7, 10, 12, 15)]
     basket = {"expiries": ["6M", *years], "tenors": years, "longest": "20Y", "offsets": OFFSETS}
-    job = make_job([trade(type="swaption", model="lmm")], models={"lmm": {"period": "6M", "calibrate_to": basket}})
+    job = make_job([trade(type="swaption", model="lmm")], models={"lmm": {"period": "6M", "calibration": basket}})
     fitter = shared_calibrator(job).fitter(0)
     ours, fit = timed(fitter.fit, repeats=10)
     theirs, other = timed(ByDifferences(fitter.family, fitter.problem).fit, repeats=3)
@@ -39,6 +42,14 @@ def calibration():
     gap = np.abs(fit.dynamics.vol / other.dynamics.vol - 1).max()
     detail = f"{1e3 * ours:.0f} ms against {1e3 * theirs:.0f} ms; vols within {gap:.0e}"
     report("LMM calibration, times as fast as by finite differences", theirs / ours, at_least=10, detail=detail)
+
+
+def real_cubes():
+    """Every calibrated option, as a trade. It takes a minute for each currency."""
+    for index in ("USD-SOFR", "EUR-EURIBOR-3M") * SHARED.exists():
+        fit, paths, noise = cube_errors(SHARED, index)
+        detail = f"fit {rms(fit):.2f}; paths less formula {rms(paths - fit):.2f}; standard error {rms(noise):.2f}"
+        report(f"LMM on the real cube of {index}, bp", rms(paths), at_most=2.3, detail=detail)
 
 
 def main(folder):
@@ -50,3 +61,4 @@ def main(folder):
 if __name__ == "__main__":
     simulation()
     calibration()
+    real_cubes()

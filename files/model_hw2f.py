@@ -9,11 +9,7 @@ from ..nodes.dates.days import Tenor
 from ..nodes.models.hw2f import Hw2f, Spread, TwoFactorSelection
 from .model_lgm_keys import Axis, SwaptionList, listed
 from .model_pde import PdeModelSettings
-from .settings import Number, Section, as_list
-
-
-def _as_rows(value: Any) -> Any:
-    return [value] if isinstance(value, list | tuple) and value and not isinstance(value[0], list | tuple) else value
+from .settings import Number, Section, as_list, as_rows
 
 
 def _as_names(value: Any) -> Any:
@@ -30,7 +26,6 @@ def _two(value: Any) -> Any:
 _Reversion = Annotated[Number, Field(ge=-1, le=5)]
 _Sigma = Annotated[Number, Field(ge=0, le=0.25)]
 _Sigmas = Annotated[tuple[_Sigma, _Sigma], BeforeValidator(_two)]
-
 
 _Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list)]
 _Basket = Literal["diagonal", "caplets", "row", "column", "swaptions"]
@@ -74,10 +69,10 @@ class Hw2fSettings(PdeModelSettings):
     correlation: Number = Field(default=Hw2f.correlation, ge=-1, le=1)
     history: Path | None = None
     """A history job of two factors, whose fit gives the mean reversions and the correlation."""
-    sigmas: Annotated[tuple[_Sigmas, ...], BeforeValidator(_as_rows)] = ()
+    sigmas: Annotated[tuple[_Sigmas, ...], BeforeValidator(as_rows)] = ()
     sigma_steps: Axis = ()
     sigma_ratio: Number = Field(default=Hw2f.sigma_ratio, ge=0, le=100)
-    vols: Literal["piecewise", "constant"] = "piecewise"
+    volatility: Literal["piecewise", "constant"] = "piecewise"
     calibration: Annotated[tuple[_Basket, ...], BeforeValidator(_as_names)] = ()
     swaptions: SwaptionList | None = None
     weights: dict[_Basket, Annotated[Number, Field(gt=0)]] = Field(default_factory=dict)
@@ -87,7 +82,7 @@ class Hw2fSettings(PdeModelSettings):
     def _each_key_has_a_meaning(self) -> Self:
         if len(self.sigma_steps) != max(len(self.sigmas) - 1, 0):
             raise ValueError("sigma_steps must hold one time fewer than sigmas holds pairs")
-        for key in ("sigma_ratio", "vols", "calibration", "swaptions", "weights", "spread"):
+        for key in ("sigma_ratio", "volatility", "calibration", "swaptions", "weights", "spread"):
             if self.sigmas and key in self.model_fields_set:
                 raise ValueError(f"{key} has no meaning beside sigmas, which leave nothing to calibrate")
         if ("swaptions" in self.calibration) != bool(listed(self.swaptions)):
@@ -104,7 +99,7 @@ class Hw2fSettings(PdeModelSettings):
             tuple((float(one), float(two)) for one, two in self.sigmas),
             tuple(map(float, self.sigma_steps)),
             float(self.sigma_ratio),
-            self.vols == "constant",
+            self.volatility == "constant",
             TwoFactorSelection(
                 tuple(sorted({*self.calibration})),
                 listed(self.swaptions),

@@ -12,13 +12,8 @@ from ..nodes.models.lmm.rates import Approximation
 from ..nodes.models.lmm.stepping import MOST_FACTORS
 from ..nodes.models.model import MONTE_CARLO
 from .model_kind import ModelSettings
-from .model_lmm_baskets import BasketTable, Months, floats, in_months, listed
-from .settings import Count, Number, Section, as_list
-
-
-def _as_rows(value: Any) -> Any:
-    rows: Any = as_list(value)
-    return rows if rows and isinstance(rows[0], list | tuple) else [rows]
+from .model_lmm_baskets import BasketTable, Months, floats, in_months, one_or_more
+from .settings import Count, Number, Section, as_list, as_rows
 
 
 def _as_tables(value: Any) -> Any:
@@ -72,20 +67,20 @@ class LmmSettings(ModelSettings):
     engines: ClassVar[tuple[str, ...]] = (MONTE_CARLO,)
 
     kind: Literal["lmm"] = "lmm"
-    calibrate_to: Annotated[tuple[BasketTable, ...], BeforeValidator(_as_tables, json_schema_input_type=_Baskets)] = ()
+    calibration: Annotated[tuple[BasketTable, ...], BeforeValidator(_as_tables, json_schema_input_type=_Baskets)] = ()
     exact_coterminals: StrictBool = False
     approximation: Approximation = Structure.approximation
     period: Annotated[Months, AfterValidator(_within_a_year)] | None = None
     factors: Count = Field(default=Structure.factors, ge=1, le=MOST_FACTORS)
-    shift: Annotated[tuple[_Share, ...], *listed()] = ()
+    shift: Annotated[tuple[_Share, ...], *one_or_more()] = ()
 
     volatility: Volatility = Structure.volatility
-    sigma: Annotated[tuple[Annotated[tuple[_Positive, ...], Field(min_length=1)], ...], BeforeValidator(_as_rows)] = ()
+    sigma: Annotated[tuple[Annotated[tuple[_Positive, ...], Field(min_length=1)], ...], BeforeValidator(as_rows)] = ()
     abcd: Abcd = Abcd()
-    scalings: Annotated[tuple[Annotated[Number, Field(gt=0, le=100)], ...], *listed()] = ()
+    scalings: Annotated[tuple[Annotated[Number, Field(gt=0, le=100)], ...], *one_or_more()] = ()
     lognormal: StrictBool = False
 
-    correlation: Literal["rebonato", "schoenmakers-coffey"] = "rebonato"
+    correlation_form: Literal["rebonato", "schoenmakers-coffey"] = "rebonato"
     long_term_correlation: _Share | None = None
     correlation_decay: Number | None = Field(default=None, ge=0, le=100)
     correlation_flattening: _Share | None = None
@@ -96,15 +91,15 @@ class LmmSettings(ModelSettings):
 
     @model_validator(mode="after")
     def _each_key_has_a_meaning(self) -> Self:
-        structure, is_rebonato = self._structure(), self.correlation == "rebonato"
-        fits, has_form = bool(self.calibrate_to) or not structure.holds_vols, not (self.correlations or self.history)
+        structure, is_rebonato = self._structure(), self.correlation_form == "rebonato"
+        fits, has_form = bool(self.calibration) or not structure.holds_vols, not (self.correlations or self.history)
         rules = {
             ("abcd", "scalings"): (self.volatility == "abcd", 'it needs volatility = "abcd"'),
             ("volatility",): (not self.sigma, "sigma states the vols"),
             ("lognormal",): (not self.lognormal or bool(self.shift), "lognormal vols need a stated shift"),
             ("exact_coterminals",): (not (self.sigma or self.scalings), "the scalings that it would move are stated"),
             ("approximation", "fit_correlation"): (fits, "the vols are stated, and nothing is calibrated"),
-            ("correlation", "long_term_correlation"): (has_form, "the correlations are given as a matrix"),
+            ("correlation_form", "long_term_correlation"): (has_form, "the correlations are given as a matrix"),
             ("correlation_decay",): (has_form and is_rebonato, "only Rebonato's correlation has it"),
             ("correlation_flattening",): (has_form and not is_rebonato, "only that of Schoenmakers and Coffey has it"),
             ("fit_correlation",): (any(structure.free_correlation), "no parameter of the correlation is left to fit"),
@@ -125,7 +120,7 @@ class LmmSettings(ModelSettings):
         if self.correlations:
             matrix = tuple(map(floats, self.correlations.matrix))
             return Observed(floats(self.correlations.maturities), matrix), (False, False)
-        form = Rebonato if self.correlation == "rebonato" else SchoenmakersCoffey
+        form = Rebonato if self.correlation_form == "rebonato" else SchoenmakersCoffey
         stated = self.long_term_correlation, self.correlation_decay if form is Rebonato else self.correlation_flattening
         values = (
             usual if own is None else float(own) for own, usual in zip(stated, vars(form()).values(), strict=True)
@@ -152,4 +147,4 @@ class LmmSettings(ModelSettings):
         )
 
     def model(self) -> Lmm:
-        return Lmm(self._structure(), tuple(table.quoted() for table in self.calibrate_to))
+        return Lmm(self._structure(), tuple(table.quoted() for table in self.calibration))

@@ -1,4 +1,4 @@
-"""The tables of `calibrate_to`: the instruments that all trades of a market model are calibrated to."""
+"""The tables of `calibration`: the instruments that all trades of a market model are calibrated to."""
 
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
@@ -21,7 +21,7 @@ def floats(values: Iterable[float]) -> tuple[float, ...]:
     return tuple(map(float, values))
 
 
-def listed() -> tuple[Any, ...]:
+def one_or_more() -> tuple[Any, ...]:
     """One value stands for a list of one."""
     return BeforeValidator(as_list), Field(min_length=1)
 
@@ -40,8 +40,10 @@ def _swaption(text: str) -> tuple[Tenor, int]:
 
 
 Months = Annotated[str, AfterValidator(lambda text: in_months(text) and text)]
+_Swaption = Annotated[str, AfterValidator(lambda text: _swaption(text) and text)]
+_Premium = Annotated[Number, Field(gt=0, lt=0.25)]
 _Rate = Annotated[Number, Field(gt=-0.25, lt=0.25)]
-_QUOTES = ("premiums", "forward_premiums", "vols", "correlations")
+_QUOTES = ("premiums", "forward_premiums", "normal_vols", "correlations")
 _SMILE = ("offsets", "strikes")
 _KEYS = {
     "swaption": ((), ("expiries", "tenors", "longest", "without", *_SMILE)),
@@ -54,21 +56,19 @@ _KEYS = {
 
 class BasketTable(Section):
     type: Literal["swaption", "cap", "caplet", "cms_spread"] = "swaption"
-    expiries: Annotated[tuple[Annotated[str, AfterValidator(_expiry)], ...], *listed()] = ()
-    tenors: Annotated[tuple[Months, ...], *listed()] = ()
+    expiries: Annotated[tuple[Annotated[str, AfterValidator(_expiry)], ...], *one_or_more()] = ()
+    tenors: Annotated[tuple[Months, ...], *one_or_more()] = ()
     longest: Months | None = None
-    without: Annotated[
-        tuple[Annotated[str, AfterValidator(lambda text: _swaption(text) and text)], ...], *listed()
-    ] = ()
-    offsets: Annotated[tuple[_Rate, ...], *listed()] = ()
-    strikes: Annotated[tuple[_Rate, ...], *listed()] = ()
+    without: Annotated[tuple[_Swaption, ...], *one_or_more()] = ()
+    offsets: Annotated[tuple[_Rate, ...], *one_or_more()] = ()
+    strikes: Annotated[tuple[_Rate, ...], *one_or_more()] = ()
     weight: Number = Field(default=1.0, ge=1e-6, le=1e4)
 
     payoff: Literal["straddle", "call", "put"] = "straddle"
-    premiums: Annotated[tuple[Annotated[Number, Field(gt=0, lt=0.25)], ...], *listed()] = ()
-    forward_premiums: Annotated[tuple[Annotated[Number, Field(gt=0, lt=0.25)], ...], *listed()] = ()
-    vols: Annotated[tuple[Annotated[Number, Field(gt=0, lt=0.05)], ...], *listed()] = ()
-    correlations: Annotated[tuple[Annotated[Number, Field(ge=-1, le=1)], ...], *listed()] = ()
+    premiums: Annotated[tuple[_Premium, ...], *one_or_more()] = ()
+    forward_premiums: Annotated[tuple[_Premium, ...], *one_or_more()] = ()
+    normal_vols: Annotated[tuple[Annotated[Number, Field(gt=0, lt=0.05)], ...], *one_or_more()] = ()
+    correlations: Annotated[tuple[Annotated[Number, Field(ge=-1, le=1)], ...], *one_or_more()] = ()
 
     @model_validator(mode="after")
     def _each_key_has_a_meaning(self) -> Self:

@@ -31,6 +31,12 @@ def as_list(value: object) -> Sequence[Any]:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def as_rows(value: object) -> Sequence[Any]:
+    """One row, or one number, stands for a table of one."""
+    rows = as_list(value)
+    return [rows] if rows and not isinstance(rows[0], list | tuple) else rows
+
+
 def _date(value: object) -> datetime.date:
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()

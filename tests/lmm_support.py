@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
-from support import quote_frame, trade
+from support import quietly, quote_frame, trade
 
 import rategraph
 from rategraph.files.inputs import read_inputs
@@ -13,17 +13,20 @@ from rategraph.files.session import Options, Session
 from rategraph.graphs.market import MarketNodes
 from rategraph.nodes.calibration.lmm.fit import Fitter
 from rategraph.nodes.calibration.lmm.shared import SharedCalibration
+from rategraph.nodes.curves.curve import Curve
+from rategraph.nodes.dates.days import to_date
 from rategraph.nodes.engines.simulation.draws import PRICING
 from rategraph.nodes.engines.simulation.lmm import Stepper
 from rategraph.nodes.engines.simulation.paths import PathSet, blocks
 from rategraph.nodes.models.lmm import stepping
 from rategraph.nodes.models.lmm.correlation import Rebonato, loadings
 from rategraph.nodes.models.lmm.dynamics import Dynamics, Timeline
+from rategraph.nodes.models.lmm.rates import ModelRates
 from rategraph.nodes.models.model import Sampling
 
 OFFSETS = [-0.005, -0.0025, 0.0, 0.0025, 0.005]
 BAD_EUR_QUOTES = ["1Yx20Y", "2Yx15Y", "2Yx20Y"]
-"""In the real cube they stand 10 to 20 bp above all their neighbours."""
+"""In the real cube their vols at the money stand 20, 10 and 20 bp above the middle of their own smiles."""
 
 
 def regular_model(count, period, factors=3):
@@ -44,6 +47,15 @@ def stepped_forwards(dynamics, forward, shift, shocks):
     rates *= (forward + shift)[:, None]
     rates -= shift[:, None]
     return rates
+
+
+def annual_swaps(dynamics, discount, expiry, tenors, approximation="second-order"):
+    annuity, floating = np.zeros((2, len(tenors), len(discount)))
+    for i, end in enumerate(expiry + np.array(tenors)):
+        annuity[i, expiry + 1 : end + 1] = discount[expiry + 1 : end + 1]
+        floating[i, [expiry, end]] = discount[expiry], -discount[end]
+    start = np.full(len(tenors), float(expiry))
+    return ModelRates(dynamics.timeline, annuity, floating, start, start, start + tenors, discount, approximation)
 
 
 class ByDifferences(Fitter):
@@ -89,24 +101,43 @@ def shared_calibrator(job):
     return part.calibrator(nodes.open(dict(zip(part.upstream, cubes, strict=True))))
 
 
-def simulated_prices(calibrator, dynamics, sampling=Sampling()):  # noqa: B008 (frozen)
-    """Of the first table of swaptions, out of the money: [swaption, strike]. Each comes from its straddle by parity."""
-    (panel, _), as_of = calibrator.selected.picks[0], calibrator.market.as_of
-    terms, levels, days = panel.basket.terms, panel.levels, np.unique(panel.day)
-    strikes = levels.forward + panel.offset[:, :, 0]
-    straddles, annuities = np.zeros(strikes.shape), np.bincount(terms.owner, levels.annuity[:, 0])
-    path_set = PathSet.of(sampling, dynamics.factors + 1, (days[-1] - as_of) / 365)
-    for first, count in blocks(sampling.paths):
-        states = Stepper(dynamics, as_of, days, sampling).states(path_set.motion(PRICING, first, count))
-        for day, state in zip(days, states, strict=True):
-            for row in np.flatnonzero(panel.day == day):
-                own = terms.owner == row
-                annuity, floating = (
-                    state.worth(leg[own, 0], terms.start[own], terms.end[own], terms.pay[own])
-                    for leg in (levels.annuity, levels.floating)
-                )
-                straddles[row] += np.abs(floating - strikes[row, :, None] * annuity).sum(axis=1) / sampling.paths
-    return (straddles - annuities[:, None] * np.abs(panel.offset[:, :, 0])) / 2
+def cube_errors(shared, index, every=1):
+    """The whole real cube: by the fit's formula, and of some of its options as trades on 20,000 paths.
+
+    In bp of the notional: the errors of each against the market formula, and the standard errors of the trades.
+    """
+    models = {"lmm": {"calibration": {"offsets": OFFSETS} | ({"without": BAD_EUR_QUOTES} if "EUR" in index else {})}}
+    calibrator = shared_calibrator(real_job(shared, index, models=models))
+    report = calibrator.report(calibrator.fits([0], follow=False)[0])[0]
+    own, rows = calibrator.selected.picks[0][0].basket.instruments, []
+    for number in range(0, len(report["strike"]), every):
+        i, strike = divmod(number, len(OFFSETS))
+        dates = {"expiry": to_date(own.date[i]), "start": to_date(own.start[i]), "end": to_date(own.end[i])}
+        side = "receiver" if OFFSETS[strike] < 0 else "payer"
+        rows.append(trade(type="swaption", index=index, side=side, rate=report["strike"][number], model="lmm", **dates))
+    result = quietly(rategraph.price, real_job(shared, index, rows, models=models))
+    fit, paths = report["model_value"] - report["market"], result.pv.values / 1e6 - report["market"][::every]
+    return 1e4 * fit, 1e4 * paths, result.std_error.values / 100
+
+
+def simulated_straddles(calibrator, dynamics, paths):
+    """Of the spread options of a shared basket, paid at their fixing."""
+    problem, as_of, sampling = calibrator.fitter(0).problem, calibrator.market.as_of, Sampling()
+    rates, spreads = problem.rates, problem.spreads
+    days, total = calibrator.selected.day[spreads.first], np.zeros(len(spreads.first))
+    path_set = PathSet.of(sampling, dynamics.factors + 1, rates.expiry.max())
+    stepper = Stepper(dynamics, as_of, days, sampling)
+    for first, count in blocks(paths):
+        for i, state in enumerate(stepper.states(path_set.motion(PRICING, first, count))):
+            pair, live = [spreads.first[i], spreads.second[i]], slice(dynamics.timeline.period(state.time), None)
+            floating, annuity = (leg[pair, live] @ state.table[live] for leg in (rates.floating, rates.annuity))
+            long, short = floating / annuity
+            total[i] += state.bonds(days[i : i + 1])[0] @ np.abs(long - short - spreads.strike[i])
+    return total / paths * calibrator.market.get(Curve, calibrator.curve).discount(days)[:, 0]
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
 
 
 def calibration(result):
@@ -181,5 +212,5 @@ def dlib_job(**model):
         curves={index: {"quotes": ["IR_SWAP/*"]}},
         discounting={"EUR": index},
         swaption_vols={index: {"quotes": ["SWAPTION/*"]}},
-        models={"lmm": {"period": "6M", "calibrate_to": [swaptions, straddles]} | model},
+        models={"lmm": {"period": "6M", "calibration": [swaptions, straddles]} | model},
     )

@@ -54,7 +54,7 @@ def test_two_baskets_are_both_matched(tmp_path):
 
 def test_a_weight_draws_the_fit_towards_its_basket(tmp_path):
     def errors(weight):
-        settings = {"calibration": ["diagonal", "caplets"], "vols": "constant", "weights": {"caplets": weight}}
+        settings = {"calibration": ["diagonal", "caplets"], "volatility": "constant", "weights": {"caplets": weight}}
         table = fitted(tmp_path, BERMUDAN, settings, cap_vols={EURIBOR: {"flat_normal": 0.004}})[1]
         assert table.sigma1.nunique() == 1
         return ((table.model_vol - table.market_vol) ** 2).groupby(table.instrument.str.startswith("caplet")).sum()

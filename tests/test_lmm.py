@@ -98,6 +98,14 @@ def test_a_callable_on_cms_rates_is_calibrated_to_its_coupons_too():
     assert fit.model_vol.values == pytest.approx(fit.market_vol.values, rel=5e-4)
 
 
+def test_a_spread_of_long_rates_is_worth_what_the_market_formula_gives():
+    """The vols are flat, so that both sides have much the same convexity."""
+    terms = {"start": "5Y", "end": "3Y", "cms_tenor": "30Y", "other_tenor": "10Y", "correlation": 0.97}
+    rows = [trade(type=kind, side="", rate=0.001, **terms) for kind in ("cms_cap", "cms_floor")]
+    ours, formula = both(rows, swaption_vols={"USD-SOFR": {"flat_normal": 0.009}})
+    assert ours.pv.sum().item() == pytest.approx(formula.pv.sum().item(), rel=0.02)
+
+
 def test_a_target_that_is_never_reached_leaves_the_swap():
     """Its coupons are then linear, and the curves give their value."""
     tarn = trade(type="tarn", start="1Y", end="4Y", rate=0.07, gearing=-1, target=10, model="lmm", cms_tenor="")
@@ -143,7 +151,7 @@ def test_a_no_call_five_moves_smoothly_with_vols_and_its_bounds_are_close():
 
 def test_trades_share_a_stated_basket_and_its_paths(tmp_path):
     rows = [trade(type="swaption", model="lmm"), trade(type="cap", side="", end="3Y", model="lmm")]
-    settings = {"models": {"lmm": {"calibrate_to": SMALL_BASKET}}, "simulation": FEW}
+    settings = {"models": {"lmm": {"calibration": SMALL_BASKET}}, "simulation": FEW}
     first = rategraph.price(make_job(rows[:1], **settings), store=tmp_path)
     second = rategraph.price(make_job(rows, **settings), store=tmp_path)
     assert (calibration(second).trade == "").all()
@@ -161,7 +169,7 @@ def test_a_stated_basket_follows_bumps_rolls_and_changed_settings():
         {"name": "shift", "models": {"lmm": {"shift": 0.0}}},
     ]
     job = make_job(
-        [row, row | {"model": ""}], models={"lmm": {"calibrate_to": SMALL_BASKET}}, simulation=FEW, scenarios=scenarios
+        [row, row | {"model": ""}], models={"lmm": {"calibration": SMALL_BASKET}}, simulation=FEW, scenarios=scenarios
     )
     (vega, expected), (theta, usual), (skew, _) = rategraph.scenarios(job).pnl.transpose("scenario", "trade").values
     assert vega == pytest.approx(expected, rel=0.03)
@@ -183,7 +191,7 @@ def test_the_vegas_on_a_dense_basket_add_up_to_the_parallel_one():
         for expiry in years
         for tenor in (*years, 6, 7)
     }
-    settings = {"models": {"lmm": {"calibrate_to": {"longest": "8Y"}}}, "simulation": FEW | {"discount_matching": True}}
+    settings = {"models": {"lmm": {"calibration": {"longest": "8Y"}}}, "simulation": FEW | {"discount_matching": True}}
     job = make_job([trade(type="swaption", model="lmm")], quotes, vega_ladder=[1], **settings)
     assert rategraph.risk(job).vega.sum().item() == pytest.approx(rategraph.scenarios(job).pnl.item(), rel=0.01)
 
@@ -214,17 +222,17 @@ def test_doubts_and_failures_name_their_cause():
         trade(type="swaption", model="low", index="EUR-ESTR"),
         trade(type="swaption", model="small", end="20Y"),
         trade(type="swaption", model="caps"),
+        trade(type="cms_cap", side="", end="2Y", cms_tenor="2Y", other_tenor="1Y", correlation=0.9, model="small"),
     ]
     models = {
         "low": {"kind": "lmm", "shift": 0.0},
-        "small": {"kind": "lmm", "calibrate_to": SMALL_BASKET},
-        "caps": {"kind": "lmm", "calibrate_to": {"type": "cap", "tenors": "5Y"}},
+        "small": {"kind": "lmm", "calibration": SMALL_BASKET},
+        "caps": {"kind": "lmm", "calibration": {"type": "cap", "tenors": "5Y"}},
     }
     job = make_job(rows, make_quotes(level=0.003), models=models, simulation=FEW)
     messages = quietly(rategraph.price, job).message.values
-    for message, cause in zip(
-        messages, ["no cap vols", "a larger shift", "calibration ends", "[cap_vols.USD-SOFR]"], strict=True
-    ):
+    causes = ["no cap vols", "a larger shift", "calibration ends", "[cap_vols.USD-SOFR]", "correlation is not used"]
+    for message, cause in zip(messages, causes, strict=True):
         assert cause in message
 
 
@@ -235,12 +243,12 @@ def test_doubts_and_failures_name_their_cause():
         ({"sigma": 0.2, "lognormal": True}, "need a stated shift"),
         ({"abcd": {"c": 1}}, 'needs volatility = "abcd"'),
         ({"period": "5M"}, "must divide a year"),
-        ({"calibrate_to": "matrix"}, '"trade", "cube" or a list'),
-        ({"calibrate_to": {"type": "cap"}}, "needs tenors"),
-        ({"calibrate_to": {"offsets": [25]}}, "offsets"),
-        ({"calibrate_to": {"without": "7Yx3Y"}}, "7Y into 3Y, which is not in the basket"),
-        ({"calibrate_to": {"longest": "6M"}}, "selects no instrument"),
-        ({"calibrate_to": {"type": "cms_spread", "tenors": ["10Y", "2Y"], "expiries": "1Y"}}, "exactly one of"),
+        ({"calibration": "matrix"}, '"trade", "cube" or a list'),
+        ({"calibration": {"type": "cap"}}, "needs tenors"),
+        ({"calibration": {"offsets": [25]}}, "offsets"),
+        ({"calibration": {"without": "7Yx3Y"}}, "7Y into 3Y, which is not in the basket"),
+        ({"calibration": {"longest": "6M"}}, "selects no instrument"),
+        ({"calibration": {"type": "cms_spread", "tenors": ["10Y", "2Y"], "expiries": "1Y"}}, "exactly one of"),
         ({"correlation_flattening": 0.2}, "Schoenmakers"),
         ({"correlations": {"maturities": [1, 2], "matrix": [[1, 2], [2, 1]]}}, "negative eigenvalue"),
     ],

@@ -1,11 +1,18 @@
 """The market model's calibrations to stated baskets."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from lmm_support import BAD_EUR_QUOTES, OFFSETS, ByDifferences, dlib_job, real_job, shared_calibrator, simulated_prices
+from lmm_support import (
+    BAD_EUR_QUOTES,
+    ByDifferences,
+    cube_errors,
+    dlib_job,
+    rms,
+    shared_calibrator,
+    simulated_straddles,
+)
 from support import make_job, trade
-
-from rategraph.nodes.models.model import Sampling
 
 SPREADS = {"type": "cms_spread", "tenors": ["10Y", "2Y"], "expiries": ["2Y", "5Y"]}
 SWAPTIONS = {"expiries": ["1Y", "2Y", "5Y"], "tenors": ["1Y", "2Y", "5Y", "10Y"]}
@@ -20,7 +27,7 @@ def fitted(job):
 
 def job_of(basket, settings=None, **model):
     rows = [trade(type="swaption", model="lmm")]
-    return make_job(rows, models={"lmm": {"calibrate_to": basket} | model}, **settings or {})
+    return make_job(rows, models={"lmm": {"calibration": basket} | model}, **settings or {})
 
 
 def rows_of(report, word):
@@ -33,15 +40,11 @@ def parameters(report):
     return {label.split()[1]: value for label, value in zip(own["label"], own["model_value"], strict=True)}
 
 
-def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
-
-
 @pytest.mark.parametrize(
-    "model", [{}, {"volatility": "constant"}, {"volatility": "abcd", "correlation": "schoenmakers-coffey"}]
+    "model", [{}, {"volatility": "constant"}, {"volatility": "abcd", "correlation_form": "schoenmakers-coffey"}]
 )
 def test_the_jacobian_is_that_of_finite_differences(model):
-    fitter = shared_calibrator(job_of([SWAPTIONS, SPREADS | {"vols": [0.004, 0.004]}], **model)).fitter(0)
+    fitter = shared_calibrator(job_of([SWAPTIONS, SPREADS | {"normal_vols": [0.004, 0.004]}], **model)).fitter(0)
     family, free = fitter.family, np.flatnonzero(np.diag(sum(fitter.family.priors())))
     point = np.random.default_rng(1).normal(0, 0.1, family.size)
     dynamics = family.dynamics(point, np.full(family.timeline.forwards, 0.1))
@@ -99,7 +102,7 @@ def test_every_form_of_a_spread_quote_gives_the_same_fit():
     own, paid_later = rows_of(first, "CMS"), spread * np.sqrt(2 / np.pi * np.array([2.0027, 5.0027]))
     assert own["model_vol"] == pytest.approx(spread, rel=1e-3)
     assert own["rate_correlation"] == pytest.approx([0.8, 0.85], abs=0.01)
-    quotes = [{"vols": spread}, {"premiums": own["market"]}, {"forward_premiums": paid_later}]
+    quotes = [{"normal_vols": spread}, {"premiums": own["market"]}, {"forward_premiums": paid_later}]
     for each in [*quotes, {"premiums": own["market"] / 2, "payoff": "put"}]:
         stated = {key: value if key == "payoff" else value.tolist() for key, value in each.items()}
         again = rows_of(fitted(job_of([SPREADS | stated]))[2], "CMS")
@@ -107,17 +110,27 @@ def test_every_form_of_a_spread_quote_gives_the_same_fit():
 
 
 def test_the_straddles_of_dlib_s_example_fit_within_its_bound():
-    own = rows_of(fitted(dlib_job())[2], "CMS")
+    """By formula, as in the paper, and on enough paths for their noise to lie below the bound."""
+    calibrator, fit, report = fitted(dlib_job())
+    own = rows_of(report, "CMS")
     assert len(own["label"]) == 10
     assert np.abs(own["model_value"] - own["market"]).max() < 0.6e-4
+    assert np.abs(simulated_straddles(calibrator, fit.dynamics, 2**18) - own["market"]).max() < 0.6e-4
 
 
-@pytest.mark.parametrize(("index", "without"), [("USD-SOFR", {}), ("EUR-EURIBOR-3M", {"without": BAD_EUR_QUOTES})])
-def test_paths_reprice_a_real_cube_within_dlib_s_bound(shared, index, without):
-    """Like DLIB's example, it takes the swaptions that end within 21 years."""
-    basket = {"offsets": OFFSETS, "longest": "21Y"} | without
-    calibrator, fit, report = fitted(real_job(shared, index, models={"lmm": {"calibrate_to": basket}}))
-    prices = simulated_prices(calibrator, fit.dynamics, Sampling(paths=20_000)).ravel()
-    assert len(prices) > 850
-    assert rms(prices - report["market"]) < 2.3e-4
-    assert rms(prices - report["model_value"]) < 1e-4
+@pytest.mark.parametrize("index", ["USD-SOFR", "EUR-EURIBOR-3M"])
+def test_paths_reprice_a_real_cube_within_dlib_s_bound(shared, index):
+    """A sample of the options shows what the paths add to the error of the fit. The benchmark values them all."""
+    fit, paths, _ = cube_errors(shared, index, every=47)
+    assert len(fit) > 1300
+    assert np.hypot(rms(fit), rms(paths - fit[::47])) < 2.3
+
+
+def test_the_quotes_that_are_left_out_are_those_that_break_their_own_smile(shared):
+    table = pd.read_csv(shared / "data/ore-2024-06-10/marketdata.csv", names=["day", "name", "value"], comment="#")
+    vols, gaps = dict(zip(table.name, table.value, strict=True)), {}
+    for name in (name for name in vols if name.startswith("SWAPTION/RATE_NVOL/EUR") and name.endswith("ATM")):
+        beside = [vols.get(name.replace("ATM", f"Smile/{offset}"), np.nan) for offset in (-0.00125, 0.00125)]
+        gaps["x".join(name.split("/")[3:5])] = abs(vols[name] - np.mean(beside))
+    assert [name for name, gap in gaps.items() if gap > 2e-4] == BAD_EUR_QUOTES
+    assert min(gaps[name] for name in BAD_EUR_QUOTES) > 9e-4

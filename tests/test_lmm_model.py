@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import QuantLib as ql
-from lmm_support import regular_model, stepped_forwards
+from lmm_support import annual_swaps, regular_model, stepped_forwards
 from peers.numpy_lmm import compounded_forwards
 
 from rategraph.nodes.engines.simulation.draws import PRICING, REPLICATES, replicate_of, standard_error
@@ -14,7 +14,6 @@ from rategraph.nodes.engines.simulation.paths import PathSet
 from rategraph.nodes.models.lmm.correlation import Observed, Rebonato, SchoenmakersCoffey, loadings
 from rategraph.nodes.models.lmm.dynamics import Dynamics, Timeline
 from rategraph.nodes.models.lmm.options import time_value
-from rategraph.nodes.models.lmm.rates import ModelRates
 from rategraph.nodes.models.lmm.spreads import spread_time_values
 from rategraph.nodes.models.model import Sampling
 
@@ -39,12 +38,7 @@ def annual(share):
 
 def swaps(dynamics, expiry, tenors, approximation="second-order"):
     """Annual ones on a flat curve at 3.5 %."""
-    discount, (annuity, floating) = np.exp(-0.035 * np.arange(41)), np.zeros((2, len(tenors), 41))
-    for i, end in enumerate(expiry + np.array(tenors)):
-        annuity[i, expiry + 1 : end + 1] = discount[expiry + 1 : end + 1]
-        floating[i, [expiry, end]] = discount[expiry], -discount[end]
-    start = np.full(len(tenors), float(expiry))
-    return ModelRates(dynamics.timeline, annuity, floating, start, start, start + tenors, discount, approximation)
+    return annual_swaps(dynamics, np.exp(-0.035 * np.arange(41)), expiry, tenors, approximation)
 
 
 def legs(rates, paths, dynamics, **sampling):
@@ -125,16 +119,27 @@ def test_the_swaption_formulas_agree_with_both_measures(paths, share, expiry):
     assert errors["hull-white"][2, 1] > 0.01
 
 
-def test_terminal_correlation_and_spread_options_agree_with_the_paths(paths):
+def test_the_terminal_correlation_is_that_of_the_paths(paths):
+    dynamics = annual(0.08)
+    rates = swaps(dynamics, 5, [10, 2])
+    annuity, floating, _ = legs(rates, paths, dynamics)
+    expected = np.corrcoef(floating / annuity)[0, 1]
+    assert rates.correlation(dynamics, np.array([0]), np.array([1])) == pytest.approx(expected, abs=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("tenors", "approximation", "tolerance"),
+    [([10, 2], "hull-white", 0.02), ([10, 2], "second-order", 0.005), ([30, 10], "second-order", 0.005)],
+)
+def test_spread_options_agree_with_the_paths(paths, tenors, approximation, tolerance):
     dynamics, first, second = annual(0.08), np.zeros(3, dtype=np.int64), np.ones(3, dtype=np.int64)
-    rates, strikes = swaps(dynamics, 5, [10, 2]), np.array([-0.002, 0.0025, 0.006])
+    rates, strikes = swaps(dynamics, 5, tenors, approximation), np.array([-0.002, 0.0025, 0.006])
     annuity, floating, deflator = legs(rates, paths, dynamics)
     long, short = floating / annuity
-    assert rates.correlation(dynamics, first, second)[0] == pytest.approx(np.corrcoef(long, short)[0, 1], abs=5e-3)
     mean, values = spread_time_values(rates, rates.laws(dynamics), dynamics, first, second, strikes)
     assert mean[0] == pytest.approx((deflator * (long - short)).mean(), abs=0.5e-4)
     straddles = (deflator * np.abs(long - short - strikes[:, None])).mean(axis=1)
-    assert 2 * values + np.abs(strikes - mean) == pytest.approx(straddles, rel=0.02)
+    assert 2 * values + np.abs(strikes - mean) == pytest.approx(straddles, rel=tolerance)
 
 
 def test_all_factors_give_the_stated_correlations():

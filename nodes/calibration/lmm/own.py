@@ -36,14 +36,14 @@ class Named(NamedTuple):
     """[rate]: of the longer rate of a spread with the shorter, where the trade states it."""
 
 
-def discount_curve(trades: Options) -> str:
-    return trades.discount if isinstance(trades, Coupons) else trades.coupons.discount
+def coupons_of(trades: Options) -> Coupons:
+    return trades if isinstance(trades, Coupons) else trades.coupons
 
 
 def last_days(trades: Options, count: int, as_of: int) -> Days:
     """Of each trade's zero bonds."""
     last = np.full(count, as_of + 1)
-    coupons = trades if isinstance(trades, Coupons) else trades.coupons
+    coupons = coupons_of(trades)
     ends = [np.zeros(len(table.fixing), dtype=np.int64) for table in coupons.rates]
     for end, table in zip(ends, coupons.rates, strict=True):
         if isinstance(table, SwapRates):
@@ -62,7 +62,7 @@ def calibrate(trades: Options, model: Lmm, market: Market, wanted: Bools, in_ful
     last, fits, reports = last_days(trades, len(wanted), market.as_of), list[Fit | None](), []
     failures, warnings = [], []
     for trade, scenarios in enumerate(wanted):
-        calibrator = _calibrator(panels, trade, model, market, discount_curve(trades), int(last[trade]))
+        calibrator = _calibrator(panels, trade, model, market, coupons_of(trades).discount, int(last[trade]))
         own = calibrator.fits(np.flatnonzero(scenarios)[:: -1 if bumped else 1].tolist(), follow=bumped)
         fits += map(own.get, range(len(scenarios)))
         if in_full and 0 not in own:
@@ -136,7 +136,7 @@ def _panels(trades: Options, market: Market, wanted: Bools) -> Iterator[Named]:
             if (basket := {"diagonal": trades.basket, **trades.others}.get(name)) and len(basket.time):
                 swap = struck(trades, basket, market, wanted)
                 yield panel(name, Levels.of(basket, market), swap.strike - swap.forward, weight)
-    for each in coupon_baskets(trades if isinstance(trades, Coupons) else trades.coupons, market):
+    for each in coupon_baskets(coupons_of(trades), market):
         levels, strike = Levels.of(each.basket, market), each.basket.instruments.strike[:, None]
         offset = np.where(np.isnan(strike), 0 * levels.forward, strike - levels.forward)
         if isinstance(trades, Coupons):

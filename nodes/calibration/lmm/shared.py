@@ -151,7 +151,7 @@ class SharedCalibration:
             caplets = each.type != "swaption"
             groups.append(_Group(self._caplets(each) if caplets else self._swaptions(each), caplets, each))
             if not len(groups[-1].instruments.date):
-                raise InputError(f"models.{self.title}.calibrate_to[{number}]: it selects no instrument")
+                raise InputError(f"models.{self.title}.calibration[{number}]: it selects no instrument")
         return groups
 
     @cached_property

@@ -107,10 +107,13 @@ class _Calibrated:
     def notes(self) -> Notes:
         wild = {
             trade: "under the forward measure so long a trade rests on rare paths, and std_error is too low"
-            for (trade, _), own in self._steppers.items()
-            if own.sampling.measure == "forward" and own.dynamics.numeraire_deviation > _WILD
+            for (trade, _), each in self._steppers.items()
+            if each.sampling.measure == "forward" and each.dynamics.numeraire_deviation > _WILD
         }
-        return self.of_fit | Notes(warnings=wild)
+        formulas = own.coupons_of(self.request.trades).formulas
+        stating = formulas.trade[(np.nan_to_num(formulas.correlation) != 0) & self.request.model.guesses_correlation]
+        text = "its correlation is not used: the model has its default ones, as it is calibrated to no cms_spread"
+        return self.of_fit | Notes(warnings=wild) | Notes(warnings=dict.fromkeys(stating.tolist(), text))
 
     def dynamics(self, trade: int, scenario: int, days: Days) -> Stepper | None:
         """Only the forwards that the trade reads are stepped. Scenarios with the same fit get the same object."""

@@ -78,7 +78,7 @@ class SpreadQuotes:
     strikes: tuple[float, ...]
     """None are at the money."""
     side: float
-    quoted: Literal["premiums", "forward_premiums", "vols", "correlations"]
+    quoted: Literal["premiums", "forward_premiums", "normal_vols", "correlations"]
     values: tuple[float, ...]
     weight: float = 1.0
 
@@ -93,6 +93,12 @@ class Lmm(Model):
     def reads_vols(self) -> bool:
         """Whether a trade reads any for itself."""
         return not (self.basket or self.structure.holds_vols)
+
+    @property
+    def guesses_correlation(self) -> bool:
+        """Whether neither the job nor a trade's own basket says anything of it."""
+        own, has_spreads = self.structure, any(isinstance(each, SpreadQuotes) for each in self.basket)
+        return all(own.free_correlation) and not (self.reads_vols or has_spreads or own.fit_correlation)
 
     @property
     def selection(self) -> Selection:

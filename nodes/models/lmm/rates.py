@@ -59,7 +59,7 @@ class Laws:
     Given the rate's own Brownian motion, the bonds of the Gaussian model are lognormal, which makes the swaption at the
     money a sum of normal distribution functions. To that comes the first order in `1 / share - 1`. Both are divided by
     what Black's formula has of them already, so the scale is one for a forward of the grid. Its logarithm then grows
-    by a third of the lognormal variance, a term that is not derived: it is what simulation shows to be left.
+    by a third of the lognormal variance, a term of the next order, which is not derived but found on paths.
     """
     pull: Floats
     """[rate, forward]: the skew's derivative by `1 / share`. Paths show it damped by the Gaussian scale, squared."""
