@@ -1,10 +1,10 @@
-"""The errors of the market model's formulas against its paths, on random models. It takes about two minutes."""
+"""The errors of the market model's formulas against its paths, on random models. It takes about a minute."""
 
 import harness  # noqa: F401 (puts the tests on the path)
 import numpy as np
 from lmm_support import annual_swaps, rms
 
-from rategraph.nodes.calibration.lmm.report import ROUGH
+from rategraph.nodes.calibration.lmm.report import ROUGH, WIDE
 from rategraph.nodes.engines.simulation.draws import PRICING
 from rategraph.nodes.engines.simulation.lmm import Stepper
 from rategraph.nodes.engines.simulation.paths import PathSet, blocks
@@ -58,18 +58,23 @@ def by_formula(dynamics, rates):
     return np.append(swaptions, 2 * value + np.abs(mean))
 
 
+def draws_warning(laws):
+    lognormal = laws.deviation * laws.skew
+    swaptions = np.repeat(lognormal * (1 - laws.scale) > ROUGH, len(STRIKES))
+    return np.append(swaptions, np.maximum(*(lognormal[each] for each in PAIRS)) > WIDE)
+
+
 if __name__ == "__main__":
     errors, warned = {"second-order": [], "hull-white": []}, []
     for dynamics, discount in map(random_model, range(MODELS)):
         swaps = {name: [annual_swaps(dynamics, discount, each, TENORS, name) for each in EXPIRIES] for name in errors}
         paths = simulated(dynamics, swaps["second-order"])
+        warned += [draws_warning(rates.laws(dynamics)) for rates in swaps["second-order"]]
         for name, own in errors.items():
             own.extend(100 * (np.array([by_formula(dynamics, rates) for rates in swaps[name]]) / paths - 1))
-        laws = (rates.laws(dynamics) for rates in swaps["second-order"])
-        warned += [own.deviation * own.skew * (1 - own.scale) > ROUGH for own in laws]
-    print(f"{np.sum(warned)} of {np.size(warned)} swaptions would draw a warning, and are left out")
+    kinds = np.array(["below", "at the money", "above"] * len(TENORS) + ["10Y less 2Y", "30Y less 10Y"])
+    parts = {kind: (kinds == kind) & ~np.array(warned) for kind in kinds} | {"with a warning": np.array(warned)}
     for name, own in errors.items():
-        swaptions, spreads = np.array(own)[:, :-2].reshape(-1, len(STRIKES))[~np.ravel(warned)], np.array(own)[:, -2:]
-        parts = {"at the money": swaptions[:, 1], "either side": swaptions[:, ::2]}
-        for part, values in (parts | {"10Y less 2Y": spreads[:, 0], "30Y less 10Y": spreads[:, 1]}).items():
-            print(f"{name}, {part}: {rms(values):.2f} % root mean square, {np.abs(values).max():.1f} % at most")
+        for part, chosen in parts.items():
+            values = np.array(own)[chosen]
+            print(f"{name}, {part}: {len(values)} options, {rms(values):.2f} %, at most {np.abs(values).max():.1f} %")

@@ -209,6 +209,14 @@ def test_correlations_come_from_a_history_of_yields(tmp_path):
     assert apart > 2 * together > 0
 
 
+def test_a_spread_under_a_large_lognormal_variance_is_flagged():
+    row = trade(
+        type="cms_cap", side="", start="15Y", end="1Y", rate=0, cms_tenor="5Y", other_tenor="2Y", correlation=0.9
+    )
+    job = make_job([row | {"model": "lmm"}], models={"lmm": {"shift": 0}}, simulation=FEW)
+    assert "several % out" in quietly(rategraph.price, job).message.item()
+
+
 def test_the_forward_measure_warns_of_long_trades():
     job = make_job(
         [trade(type="swaption", start="10Y", end="30Y", model="lmm")], simulation=FEW | {"measure": "forward"}

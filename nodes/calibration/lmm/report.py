@@ -17,6 +17,8 @@ POOR_FIT = 0.02
 """The share of its vol by which an instrument of full weight may be missed without a warning."""
 ROUGH = 0.04
 """From this product of a rate's lognormal deviation and what its scale takes off, its formula may be over 1 % out."""
+WIDE = 0.7
+"""From this lognormal deviation of one of its rates, the formula of a spread option may be several % low."""
 
 
 def fit_report(fitter: Fitter, fit: Fit, labels: list[str], discount: Floats) -> Columns:
@@ -79,8 +81,7 @@ def doubts(fitter: Fitter, fit: Fit, labels: list[str]) -> list[str]:
         found.append(f"the model misses the vol of the {names[worst]} by {misses[worst]:+.1%}{others}")
     if not fitter.family.structure.shift and (np.maximum(fitter.skews, 0) < 0.8 * market_skews(problem) - 1).any():
         found.append("the market's lognormal variance is so large that the model takes less skew than it has")
-    if (laws.deviation * laws.skew * (1 - laws.scale) > ROUGH).any():
-        found.append(
-            "under so large a variance the calibration's swaption formula, and so the price, may be several % out"
-        )
+    lognormal, legs = laws.deviation * laws.skew, np.append(problem.spreads.first, problem.spreads.second)
+    if (lognormal * (1 - laws.scale) > ROUGH).any() or (lognormal[legs] > WIDE).any():
+        found.append("under so large a variance the calibration's formulas, and so the price, may be several % out")
     return found
