@@ -69,11 +69,20 @@ def with_changes(
     for name, changed in changes.items():
         own = stated[name.lower()]
         try:
-            stated[name.lower()] = type(own)(**{key: getattr(own, key) for key in own.model_fields_set} | dict(changed))
+            stated[name.lower()] = type(own)(**_amended(own, changed))
         except ValidationError as error:
             keys, cause = next(faults(error))
             raise ValueError(f"{'.'.join(map(str, ['models', name, *keys]))}: {cause}") from None
     return stated
+
+
+def _amended(stated: object, changed: Any) -> Any:
+    """A table keeps the keys that a change does not name, at any depth."""
+    if isinstance(stated, Section):
+        stated = {key: getattr(stated, key) for key in stated.model_fields_set}
+    if not (isinstance(stated, Mapping) and isinstance(changed, Mapping)):
+        return changed
+    return {**stated, **{key: _amended(stated.get(key), each) for key, each in changed.items()}}
 
 
 class Simulation(Section):

@@ -285,3 +285,17 @@ def test_vols_floored_at_zero_are_pointed_out():
     with pytest.warns(UserWarning, match="below zero, where it stays at zero; one is 'vega -200'"):
         result = rategraph.scenarios(make_job(BOOK, vega_ladder=[-1, -200]))
     assert result.pnl.sel(scenario="vega -200", trade="T1").item() < 0
+
+
+@pytest.mark.filterwarnings("ignore:trades in EUR and USD")
+def test_a_change_to_one_entry_of_a_models_table_keeps_the_others():
+    def job(rho, reversion, **settings):
+        factors = {"USD": {"sigma": 0.01, "mean_reversion": reversion}, "EUR": {"sigma": 0.008}}
+        factors["EUR/USD"] = {"sigma": 0.1}
+        model = {"factors": factors, "correlations": {"USD:EUR": rho, "USD:EUR/USD": -0.3}}
+        option = {"type": "fx_option", "pair": "EURUSD", "option": "call", "notional": 1e6, "strike": 1.1, "end": "10Y"}
+        return make_job([option | {"model": "hybrid"}], models={"hybrid": model}, **settings)
+
+    change = {"correlations": {"USD:EUR": 0.2}, "factors": {"USD": {"mean_reversion": 0.1}}}
+    result = rategraph.scenarios(job(0.7, 0.03, scenarios=[{"name": "apart", "models": {"hybrid": change}}]))
+    assert result.pnl.item() == pytest.approx(rategraph.price(job(0.2, 0.1)).pv.item() - result.pv.item(), abs=1e-6)
