@@ -21,7 +21,7 @@ from desk_of_five import (
     start_quantlib,
 )
 from peers.quantlib_desk import ACT360, ACT365, BOND_BASIS, date
-from support import AS_OF
+from support import AS_OF, make_job, make_quotes, trade
 
 import rategraph
 
@@ -290,3 +290,12 @@ def test_libor_conventions_make_quantlibs_curve():
     helpers = [ql.SwapRateHelper(rate, ql.Period(term), *rest) for term, rate in rates.items()]
     assert libor.dayCounter() == ACT360
     assert gap(result, "USD-LIBOR-3M", bootstrap(helpers)) < 1e-11
+
+
+def test_a_libor_deposit_is_that_of_todays_fixing_when_only_london_is_open():
+    today, quotes = datetime.date(2025, 7, 4), make_quotes() | {"MM/RATE/USD/2D/3M": 0.045}
+    curves = {"USD-SOFR": {"quotes": "IR_SWAP/RATE/USD/*"}, "USD-LIBOR-3M": {"quotes": "MM/RATE/USD/2D/3M"}}
+    result = rategraph.price(make_job([trade()], quotes, today, curves=curves, swaption_vols={}))
+    libor = ql.USDLibor(ql.Period("3M"))
+    end = libor.maturityDate(libor.valueDate(ql.Date.from_date(today)))
+    assert np.datetime64(end.to_date()) in result.date.values

@@ -53,7 +53,7 @@ def _simple_rate(quote: str, index: Index, start: Days, end: Days, convexity: fl
 
 def _deposit(quote: str, fields: Fields, recipe: Recipe, around: Surroundings) -> Instrument:
     index = recipe.index
-    start = spot_after(index, fields["lag"], index.calendar.advance(np.array([around.past.as_of]), 0).item())
+    start = spot_after(index, fields["lag"], index.fixing_calendar.advance(np.array([around.past.as_of]), 0).item())
     return _simple_rate(quote, index, start, index.maturity(start, parse_term(fields["term"], start)))
 
 
