@@ -23,8 +23,8 @@ def simulation():
     shocks = np.random.default_rng(1).standard_normal((FORWARDS, 4, PATHS))
     sides = [partial(stepped_forwards, dynamics, *terms[:2], shocks)]
     sides += [partial(compounded_forwards, *terms, shocks, block) for block in (256, 1024, 4096, PATHS)]
-    # In turns, so that a busy spell of the machine falls on both sides.
-    ours, *blocked, whole = np.min([[timed(side)[0] for side in sides] for _ in range(12)], axis=0)
+    # In turns, so that a busy spell of the machine falls on both sides, and for longer than such a spell lasts.
+    ours, *blocked, whole = np.min([[timed(side)[0] for side in sides] for _ in range(40)], axis=0)
     theirs, gap = min(*blocked, whole), np.abs(sides[0]() - sides[1]()).max()
     detail = f"{1e3 * ours:.0f} ms; NumPy {1e3 * theirs:.0f} ms in its best blocks, {1e3 * whole:.0f} ms in one"
     report("LMM paths, times as fast as NumPy", theirs / ours, at_least=4, detail=f"{detail}; rates within {gap:.0e}")
