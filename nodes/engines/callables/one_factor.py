@@ -118,7 +118,7 @@ def _implied_reversion(calibration: Calibration, valuer: Valuer, quoted: Floats)
 
 
 def lgm_engine(make: MakeValuer) -> Engine:
-    return Engine(partial(_value, make), block_size=256, scenario_block_size=16, calibrate=partial(_calibrate, make))
+    return Engine(partial(_value, make), block_size=1024, scenario_block_size=16, calibrate=partial(_calibrate, make))
 
 
 CALLABLE_ROLLBACK = lgm_engine(_valuer)
