@@ -123,7 +123,8 @@ def test_cheyettes_paths_reprice_the_basket_and_agree_with_the_grid(tmp_path, sl
     models = {"cheyette": {}, "paths": cheyette(engine="monte-carlo"), "lgm": {}}
     settings = {"quotes": skewed(slope), "simulation": {"paths": 65_536, "measure": measure}}
     (grid, simulated, gaussian), (_, error, _) = documents_under(tmp_path, models, book, **settings)
-    assert (np.abs(simulated - grid) < 3 * error).all()
+    # A European's standard error is below the 0.05 bp that the steps of the grid and of the paths may cost.
+    assert (np.abs(simulated - grid) < np.maximum(3 * error, 0.05 * BP)).all()
     assert abs(gaussian - grid)[-1] > 10 * error[-1]
 
 

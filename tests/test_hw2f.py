@@ -117,13 +117,13 @@ def test_gamma_is_smooth_along_a_ladder_of_shifts():
     assert np.abs(np.diff(gamma)).max() < 0.02 * gamma.min()
 
 
-def test_a_digital_that_is_fixed_with_its_notice_draws_a_warning(tmp_path):
+@pytest.mark.parametrize("engine", [{}, {"engine": "monte-carlo"}])
+def test_a_digital_that_is_fixed_with_its_notice_draws_a_warning(tmp_path, engine):
     daily = {"rate": 0.05, "range_low": 0.02}
     once = daily | {"observation": "once"}
     trades = callable_swap(once), callable_swap(once, exercise={"notice": 30}), callable_swap(daily)
-    result = priced(
-        tmp_path, *(each | {"model": "hw2f", "end": "2029-03-18"} for each in trades), models={"hw2f": FIXED}
-    )
+    settings = {"models": {"hw2f": FIXED | engine}, "simulation": {"paths": 2048}}
+    result = priced(tmp_path, *(each | {"model": "hw2f", "end": "2029-03-18"} for each in trades), **settings)
     assert ["blurs a digital" in each for each in result.message.values] == [True, False, False]
 
 

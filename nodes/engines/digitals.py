@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Ints
 from ..products.callables.form import NO_EXERCISE, Callables
 from ..products.callables.payoffs import observation_days
+from ..products.trades import Notes, Resolved
 
 _SOON = 21
 """In days. A fixing that comes later has blurred its digital as much as a grid does."""
@@ -17,3 +18,11 @@ def digital_at_notice(options: Callables, as_of: int) -> Ints:
     coupon, fixing = seen.coupon[whole], observation_days(coupons, as_of)[seen.rate[whole]]
     soon = (fixing > as_of) & (fixing <= options.exercises.date[options.exercise[coupon]] + _SOON)
     return np.unique(coupons.formulas.trade[coupon[soon]])
+
+
+def blurred_digitals(trades: Resolved, as_of: int, method: str) -> Notes:
+    """A warning for each such trade, from a method that has no remedy."""
+    if not isinstance(trades, Callables):
+        return Notes()
+    text = f"{method} blurs a digital that is fixed with its notice, and may undervalue the right by several bp"
+    return Notes(warnings=dict.fromkeys(digital_at_notice(trades, as_of).tolist(), f"{text}; a fine PDE comes closer"))

@@ -4,20 +4,13 @@ import numpy as np
 import xarray as xr
 
 from ...calibration.hw2f import Fit, calibrate
-from ...products.callables.form import Callables
 from ...products.claims import Claims
-from ...products.trades import Notes
 from ..coupons import add_rows
-from ..digitals import digital_at_notice
+from ..digitals import blurred_digitals
 from ..engine import Engine, Request, Valuation
 from ..fixed_apart import fixed_apart
 from .coupons import expected_rates
 from .rollback import Rollback
-
-_BLURRED = (
-    "the grid blurs a digital that is fixed with its notice, and may undervalue the right by several bp; "
-    'engine = "pde" with more points comes closer'
-)
 
 
 def calibrate_hw2f(request: Request) -> xr.Dataset:
@@ -30,8 +23,7 @@ def _value(request: Request, calibration: xr.Dataset | None) -> Valuation:
     claims = Claims.of(request.trades, len(wanted), as_of)
     today, contingent = claims.today(request.market, wanted), claims.contingent
     pv, notes = today.held.copy(), claims.notes | fixed_apart(contingent) | fit.notes
-    if isinstance(request.trades, Callables):
-        notes |= Notes(warnings=dict.fromkeys(digital_at_notice(request.trades, as_of).tolist(), _BLURRED))
+    notes |= blurred_digitals(request.trades, as_of, "the grid")
     if (held := wanted[contingent.formulas.trade] & (contingent.held != 0)[:, None]).any():
         rates = expected_rates(contingent, today, fit, as_of, held)
         add_rows(pv, contingent.formulas.trade, contingent.held[:, None] * today.paid * rates)

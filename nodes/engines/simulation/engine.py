@@ -19,6 +19,7 @@ from ...products.options.payoffs import PayoffCoupons
 from ...products.options.swaptions import Swaptions
 from ...products.path_dependent.chains import Chains
 from ...products.trades import Notes
+from ..digitals import blurred_digitals
 from ..engine import Engine, Request, Route, Valuation
 from .draws import PRICING, REPLICATES, TRAINING, replicate_of, standard_error
 from .dual import duality_gap
@@ -262,7 +263,8 @@ class MonteCarlo:
             if paying[trade] < _RARE and script.days.max(initial=0) > run.market.as_of and trade not in noted
         }
         text = "the model has one factor, so the two rates of its coupons move as one"
-        return Notes(warnings=dict.fromkeys(paired, text)) | Notes(warnings=rare)
+        notes = Notes(warnings=dict.fromkeys(paired, text)) | Notes(warnings=rare)
+        return notes | blurred_digitals(run.request.trades, run.market.as_of, "the regression")
 
 
 def _total(arrays: Iterable[Floats]) -> Floats:
