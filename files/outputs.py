@@ -147,6 +147,8 @@ def _write_zarr(folder: Path, cube: xr.Dataset) -> None:
 def text_cells(values: NDArray[Any] | Sequence[str]) -> pa.Array:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     cells = pa.array(values, pa.string())
+    if not pc.any(pc.is_in(pc.utf8_slice_codeunits(cells, 0, 1), pa.array(list("=@\t\r+-")))).as_py():
+        return cells
     return pc.replace_substring_regex(cells, r"^([=@\t\r]|[+-].*[^0-9.])", r"'\1")
 
 
