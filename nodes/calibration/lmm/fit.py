@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+import scipy  # It loads `linalg` on first use, which spares other jobs a tenth of a second.
 
 from ...arrays import Floats, Ints
 from ...models.lmm.dynamics import Dynamics
@@ -192,7 +192,8 @@ class _Round:
         )
         following = np.append(point[:size], np.log(fitter.shares(dynamics, laws)))
         following[size:] += (point[size:] - following[size:]) * damping / (1 + damping)
-        following[self.free] = (1 - kept) * own + cho_solve(cho_factor(system), misses + slopes @ (kept * own)) @ reach
+        weights = scipy.linalg.cho_solve(scipy.linalg.cho_factor(system), misses + slopes @ (kept * own))
+        following[self.free] = (1 - kept) * own + weights @ reach
         return following
 
 

@@ -5,7 +5,7 @@ through the weights of the forwards in each rate, so it moves smoothly with them
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
+import scipy  # It loads `linalg` on first use, which spares other jobs a tenth of a second.
 
 from ...arrays import Floats
 from ...models.lmm.dynamics import Timeline
@@ -53,7 +53,7 @@ def fitted_shares(problem: Problem, skews: Floats, laws: Laws) -> Floats:
     design = laws.pull / timeline.lengths
     normal = _roughness(timeline) + (design.T * precision) @ design
     root = np.linalg.cholesky(normal)
-    wanted = solve_triangular(root, (design.T * precision) @ (skews - laws.gaussian_skew), lower=True)
+    wanted = scipy.linalg.solve_triangular(root, (design.T * precision) @ (skews - laws.gaussian_skew), lower=True)
     from scipy.optimize import nnls  # It is slow to import, and few jobs need it.
 
     excess = nnls(root.T, wanted, maxiter=50 * len(root))[0]

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.linalg import solve_triangular
+import scipy  # It loads `linalg` on first use, which spares other jobs a tenth of a second.
 from scipy.special import ndtri
 
 from ...arrays import Floats, Ints
@@ -104,5 +104,5 @@ def _points(dimensions: int) -> Floats:
     """[dimension, point]: Sobol's and their mirror images, with exactly the covariance of standard normal numbers."""
     count = max(_POINTS // 2, 1 << (2 * dimensions).bit_length())
     half = ndtri(sobol(dimensions, scramble=True).random(count)).T
-    half = solve_triangular(np.linalg.cholesky(half @ half.T / count), half, lower=True)
+    half = scipy.linalg.solve_triangular(np.linalg.cholesky(half @ half.T / count), half, lower=True)
     return np.hstack([half, -half])
