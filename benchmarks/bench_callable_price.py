@@ -1,7 +1,8 @@
 """Amortising callables and callable capped floaters, calibrated and priced inside a book, beside ORE and QuantLib.
 
 ORE runs on its coarsest grid that is good to 0.2 bp. QuantLib is only timed, on 64 points, which is too few.
-ORE calibrates to other swaptions than ours, so the prices are also compared with our model calibrated to those.
+Each time is the median of some turns. ORE calibrates to other swaptions than ours, so the prices are also
+compared with our model calibrated to those.
 """
 
 import json
@@ -22,6 +23,7 @@ CAP_VOLS = {
     "Tenors": "1Y,30Y", "Strikes": "0.01,0.05", "IborIndex": INDEX, "DiscountCurve": "Yield/EUR/OIS",
 }  # fmt: skip
 SPREAD, HEADROOM = 0.004, 0.01
+TURNS = 5
 
 
 def notionals(row):
@@ -83,9 +85,8 @@ def compare(folder, name, rows, amortising):
     job = folder / "job.toml"
     job.write_text(JOB.replace("trades.csv", "trades.json"))
     size = COUNT if amortising else COUNT // 4
-    for count in (3, size):  # The first run compiles the kernels.
-        (folder / "trades.json").write_text(json.dumps([document(row, amortising) for row in rows[:count]]))
-        ours = rategraph("price", job)
+    (folder / "trades.json").write_text(json.dumps([document(row, amortising) for row in rows[:size]]))
+    rategraph("price", job)  # It also compiles the kernels.
     found, desk = pd.read_csv(folder / "out/pv.csv").pv[:SAMPLE].to_numpy(), quantlib_desk()
     sample = {row["id"]: in_ore(desk, row, amortising) for row in rows[:TIMED]}
     quotes = {name: quote.value() for name, quote in desk.quotes.items()}
@@ -102,7 +103,11 @@ def compare(folder, name, rows, amortising):
 
     converged, sizes = peer((5, 140, 60))[1], [row["notional"] for row in rows[:SAMPLE]]
     _, grid, error = coarsest_ore(peer, GRIDS, converged, sizes, 0.2)
-    ore = (peer(grid, TIMED)[0] - peer(grid, 1)[0]) / (TIMED - 1)
+    # In turns, so that a busy spell of the machine falls on both sides.
+    runs, many, one = zip(
+        *((rategraph("price", job), peer(grid, TIMED)[0], peer(grid, 1)[0]) for _ in range(TURNS)), strict=True
+    )
+    ours, ore = sorted(runs, key=lambda run: run.seconds)[TURNS // 2], (np.median(many) - np.median(one)) / (TIMED - 1)
     gap = in_bp(on_ores_baskets(folder, desk, rows[:SAMPLE], amortising) - converged, sizes)
     assert gap < 0.2, gap
     quantlib = timed(lambda: [in_quantlib(desk, row, amortising) for row in rows[:3]])[0] / 3
