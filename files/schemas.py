@@ -66,7 +66,8 @@ def _day_or_tenor(text: str) -> int | Tenor:
 def _steps(kind: str, given: Any) -> Steps:
     """One value, a list with one for each period, or a list of tables with `date` and `value`."""
     if not isinstance(given, list | tuple | dict):
-        return _level(kind, _number(kind, given))
+        _check_sign(kind, number := _number(kind, given))
+        return Steps.of([number])
     items: Any = [given] if isinstance(given, dict) else given
     if not 0 < len(items) <= MOST_STEPS:
         raise ValueError(f"it must have from 1 to {MOST_STEPS:,} values")
@@ -82,14 +83,13 @@ def _steps(kind: str, given: Any) -> Steps:
         types = {*map(type, items)}
     if not (types == {float} and min(items) >= 0 and sum(items) <= _LIMITS[kind]):  # A NaN spoils the sum.
         items = [_number(kind, item) for item in items]
-        _level(kind, min(items))
+        _check_sign(kind, min(items))
     return Steps.of(items, dates)
 
 
-def _level(kind: str, value: float) -> Steps:
+def _check_sign(kind: str, value: float) -> None:
     if kind == "amount" and value < 0:
         raise ValueError("it must not be negative")
-    return Steps.of([value])
 
 
 def _exchanges(given: Any) -> tuple[str, ...]:

@@ -140,8 +140,9 @@ def _split_header(table: Table) -> tuple[list[str], Table]:
         found = f"; its first row is {shown(', '.join(table.row(0)))}" if len(table) else "; it is empty"
         raise InputError(f"{table.source}: a trade table needs a header with the columns id and type{found}")
     header = [column_name(cell) for cell in table.row(row)]
+    names = [_name_and_unit(each)[0] for each in header]
     for name in _KNOWN:
-        if [_name_and_unit(each)[0] for each in header].count(name) > 1:
+        if names.count(name) > 1:
             raise InputError(f"{table.place(row, name)}: the header has this column twice")
     while not header[-1]:
         header.pop()

@@ -54,9 +54,8 @@ def inflation_option(data: Element, setting: Setting) -> Entry:
     ((kind, strike),) = strikes.items()
     if terms["type"] == "yoy":
         strike = (due + leg["notional"] * strike) / terms["notional"] - 1
-    elif not _price_index(
-        setting, terms["index"]
-    ).interpolated:  # The strike grows over whole months, as the index does.
+    elif not _price_index(setting, terms["index"]).interpolated:
+        # The strike grows over whole months, as the index does.
         start, end = (np.array([to_day(terms[key])]) for key in ("start", "end"))
         terms["start"] = to_date(add_months(end, month_of(start) - month_of(end))[0])
     return terms | {"type": f"{terms['type']}_inflation_{kind}", "rate": strike}

@@ -19,6 +19,7 @@ from .shared import (
     in_periods,
     index_of,
     is_paid,
+    leg_calendar,
     parse_boolean,
     parse_position,
     parse_roll,
@@ -70,7 +71,7 @@ def _moved(option: Element, prefix: str, days: Days, sign: int, setting: Setting
 
 def _american_days(window: Days, leg: Entry, setting: Setting) -> Days:
     """As for an `american`, each period is cut evenly. Nobody exercises early into a swap that has not started."""
-    bounds, calendar = schedule(leg, setting), setting.conventions.parse("calendar", leg["calendar"])
+    bounds, calendar = schedule(leg, setting), leg_calendar(leg, setting)
     length = np.diff(bounds)
     count = -(-length // max(_AMERICAN_STEP, -(-length.sum() // _MOST_AMERICAN_STEPS)))
     period, step = ragged(count)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from ..arrays import Bools, Days, Floats, Ints, Texts
+from ..arrays import Bools, Days, Floats, Ints, Texts, distinct_days
 from ..dates.days import iso_dates, years
 from ..jit import kernel
 from ..market import Market
@@ -22,10 +22,12 @@ def out_of_the_money(swap: Underlying) -> Floats:
     return np.where(swap.forward <= swap.strike, 1.0, -1.0)
 
 
-def option_labels(expiry: Days, months: Ints, caplets: bool = False) -> Texts:
-    """Their names in `calibration.csv`."""
-    label = "caplet {}" if caplets else "swaption {} into {}M"
-    return np.array(list(map(label.format, iso_dates(expiry), months.tolist())), dtype=object)
+def option_labels(expiry: Days, months: Ints, caplets: bool = False, caplet_length: str = "") -> Texts:
+    """Their names in `calibration.csv`. `caplet_length` is the form in which a caplet's ends with its months."""
+    head, tail = ("caplet {}", caplet_length) if caplets else ("swaption {}", " into {}M")
+    (days, day), (lengths, length) = distinct_days(expiry), distinct_days(months)
+    heads, tails = list(map(head.format, iso_dates(days))), list(map(tail.format, lengths.tolist()))
+    return np.asarray(np.array(heads, dtype=object)[day] + np.array(tails, dtype=object)[length])
 
 
 def implied_variances(options: Swaptions, terms: Terms, market: Market, wanted: Bools) -> Floats:

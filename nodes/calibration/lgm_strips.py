@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, Texts, distinct_days, offsets
-from ..dates.days import to_date, to_datetimes
+from ..arrays import Bools, Floats, Ints, Texts, offsets
+from ..dates.days import to_date
 from ..jit import kernel
 from ..market import Market
 from ..models.lgm import swaption
@@ -19,7 +19,7 @@ from ..repeats import repeats
 from ..volatility.formulas import implied_bachelier, implied_black
 from ..volatility.smiles import lognormal_fault
 from ..volatility.swaptions import SwaptionVols
-from .coterminals import fit_deviation, out_of_the_money
+from .coterminals import fit_deviation, option_labels, out_of_the_money
 from .lgm_fit import FittedLgm
 
 
@@ -68,11 +68,8 @@ class Strip:
         return _prices(self.value, h, self.first_term, self.side, variance)
 
     def labels(self) -> Texts:
-        own, word = self.basket.instruments, "caplet {} on " if self.basket.caplets else "swaption {} into "
-        (days, day), (lengths, length) = distinct_days(own.date), distinct_days(own.months)
-        heads = [word.format(text) for text in np.datetime_as_string(to_datetimes(days)).tolist()]
-        tails = [f"{each}M" for each in lengths.tolist()]
-        return np.asarray(np.array(heads, dtype=object)[day] + np.array(tails, dtype=object)[length])
+        own = self.basket.instruments
+        return option_labels(own.date, own.months, self.basket.caplets, caplet_length=" on {}M")
 
     def report(self, fitted: FittedLgm, market: Market) -> dict[str, np.ndarray]:
         """In a market of one scenario: prices of the payer for a unit of notional, and vols of the market's kind."""

@@ -11,7 +11,7 @@ _SOON = 21
 """In days. A fixing that comes later has blurred its digital as much as a grid does."""
 
 
-def digital_at_notice(options: Callables, as_of: int) -> Ints:
+def _digital_at_notice(options: Callables, as_of: int) -> Ints:
     """The trades with an exercise that brings a digital which is fixed with its notice, or soon after."""
     coupons, seen = options.coupons, options.coupons.observations
     whole = (seen.weight == 1) & (options.exercise[seen.coupon] != NO_EXERCISE)
@@ -25,4 +25,4 @@ def blurred_digitals(trades: Resolved, as_of: int, method: str) -> Notes:
     if not isinstance(trades, Callables):
         return Notes()
     text = f"{method} blurs a digital that is fixed with its notice, and may undervalue the right by several bp"
-    return Notes(warnings=dict.fromkeys(digital_at_notice(trades, as_of).tolist(), f"{text}; a fine PDE comes closer"))
+    return Notes(warnings=dict.fromkeys(_digital_at_notice(trades, as_of).tolist(), f"{text}; a fine PDE comes closer"))

@@ -14,7 +14,7 @@ from ...dates.days import NO_DATE, Tenor, add_months
 from ...dates.indices import Index
 from ...dates.schedules import Spans, make_periods
 from ...errors import InputError
-from ...market import Market, Need, Part, part_name
+from ...market import Market, Need, Part, ReadWhole, part_name
 from ...models.lmm.parameters import SHARED, Lmm, Quoted, SpreadQuotes, Structure
 from ...products.callables.baskets import Basket, Instruments
 from ...products.options.makers import caplet_months
@@ -46,7 +46,7 @@ class _Group:
 
 
 @dataclass(frozen=True)
-class SharedCalibration:
+class SharedCalibration(ReadWhole):
     kind: ClassVar[str] = "calibration"
 
     name: str
@@ -89,9 +89,6 @@ class SharedCalibration:
     @property
     def identity(self) -> object:
         return self.title, self.structure, self.basket, self.index, self.discount, self.as_of
-
-    def reads(self, need: Need) -> Bools:
-        return np.ones((len(need.trade), len(self.quotes)), dtype=np.bool_)
 
     def build(self, values: Floats, upstream: Market) -> xr.Dataset:
         with np.errstate(all="ignore"):

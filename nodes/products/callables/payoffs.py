@@ -39,13 +39,11 @@ class _OnStates:
 
 def rates_on(coupons: Coupons, numbers: Ints, bonds: Bonds, states: int) -> Floats:
     """[number, state]. `NO_RATE` is zero."""
-    values, first = np.zeros((len(numbers), states)), 0
-    for table in coupons.rates:
-        own = np.flatnonzero((numbers >= first) & (numbers < first + len(table.fixing)))
-        rows, first = numbers[own] - first, first + len(table.fixing)
+    values = np.zeros((len(numbers), states))
+    for table, own, rows in coupons.by_table(numbers):
         if isinstance(table, KnownRates):
             values[own] = table.value[rows, None]
-        elif len(own):
+        else:
             curves = (table.index, table.annuity.discount) if isinstance(table, SwapRates) else (table.index,)
             parts = {part_name(Curve, name): _OnStates(bonds, name) for name in curves}
             market = Market(0, states, parts)
